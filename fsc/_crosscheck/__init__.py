@@ -1,0 +1,1 @@
+"""Independent refits in R and lifelines."""

@@ -1,0 +1,1 @@
+"""Lift measures, back-tests and diagnostics."""

@@ -1,0 +1,1 @@
+"""The parts of the model, their fitting, the whole model and its file."""

@@ -1,0 +1,1 @@
+"""Contracts, expected cost, risk, premiums, tariffs and visit schedules."""

@@ -1,0 +1,1 @@
+"""Charts, the HTML pages, the workbook and the output folders."""

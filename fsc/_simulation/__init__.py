@@ -1,0 +1,1 @@
+"""Machine histories drawn from a model."""

@@ -1,0 +1,61 @@
+"""Long work: a progress bar, and repeated tasks through joblib."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from fsc._errors import FscError
+
+T = TypeVar("T")
+
+_PATIENCE = 0.5
+_showing = False
+
+
+def track(items: Iterable[T], total: int, description: str) -> Iterator[T]:
+    """Yield ``items``, with a progress bar on a terminal once the work proves slow."""
+    global _showing
+    if _showing or not (sys.stderr and sys.stderr.isatty()):
+        yield from items
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task(description, total=total)
+    began = time.monotonic()
+    _showing = total > 1
+    try:
+        for item in items:
+            yield item
+            bar.advance(task)
+            if total > 1 and time.monotonic() - began > _PATIENCE:
+                bar.start()
+    finally:
+        _showing = False
+        if bar.live.is_started:
+            bar.stop()
+
+
+def run_tasks(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None, what: str
+) -> Iterator[T]:
+    """Yield ``function(*task)`` in order, on the active joblib backend.
+
+    Tasks carry their own seeds, so the results do not depend on the backend or the workers.
+    """
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    if n_jobs == 0:
+        raise FscError("n_jobs is 0. Give the number of workers, or -1 for one per core.")
+
+    def results() -> Iterator[T]:
+        # Batches bound the memory held by finished tasks, on backends with no generators too.
+        workers = effective_n_jobs(n_jobs)
+        step = 1 if workers == 1 else 8 * workers
+        with Parallel(n_jobs=n_jobs) as parallel:
+            for start in range(0, len(tasks), step):
+                yield from parallel(delayed(function)(*t) for t in tasks[start : start + step])
+
+    return track(results(), len(tasks), what)
