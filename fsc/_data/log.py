@@ -1,0 +1,71 @@
+"""An event log after reading: typed rows, with nothing merged or filled in yet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+import pandas as pd
+
+from fsc._arrays import Floats, Ints
+
+DAYS_PER_YEAR = 365.25
+
+
+class Role(IntEnum):
+    """What a row means, in the order that rows take at one instant."""
+
+    MINOR = 0
+    CATASTROPHIC = 1
+    VISIT = 2
+    NO_EVENT = 3  # An end, entry or commissioning row: it only carries covariate values.
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Rows of the file that are not in the log."""
+
+    reason: str
+    rows: int
+    cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class Log:
+    """The rows of an event log, in any order, with times as machine ages.
+
+    Reading has checked that no time is missing or negative, that no row lies after its machine's
+    end, and that the ``(start, time]`` spans of one machine are equal or do not overlap. Rows
+    before a machine's entry are its known past: they set its clocks and are not counted.
+    """
+
+    source: str  # The file's name for messages, or "the data frame".
+    checksum: str  # SHA-256 of the file; empty for a data frame.
+    time_unit: str  # "years" for a dated log, else the time column's name.
+
+    # One entry per machine, sorted by the length of the identifier and then its text.
+    names: pd.Index
+    entry: Floats  # Age at which observation starts.
+    end: Floats  # Age at which observation ends.
+    origin: np.ndarray | None  # In a dated log, the datetime64[us] of age zero.
+
+    # One entry per row.
+    machine: Ints  # Position in ``names``.
+    time: Floats
+    role: Ints
+    label: pd.Categorical  # One spelling per label; never missing.
+    cost: Floats | None  # NaN is unknown; None when the log has no cost column.
+    start: Floats | None  # Only for counting-process rows.
+    rows: Ints  # Row numbers in the file, for messages.
+
+    # Categories are sorted floats when every value is a number, else text; a blank is missing.
+    # The mappings may convert a column on first use. No name is in both.
+    row_covariates: Mapping[str, pd.Categorical] = field(default_factory=dict)
+    machine_covariates: Mapping[str, pd.Categorical] = field(default_factory=dict)
+
+    # Names given to joint failures, with parts spelled as in ``label`` and in natural order. A
+    # label that is itself a joint failure (a given name, or ``f1+f2`` where both parts are labels
+    # of minor failures too) is in here, and its rows hold the total cost.
+    joint: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    count_ties: bool = False
+    left_out: tuple[LeftOut, ...] = ()
