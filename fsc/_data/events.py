@@ -276,7 +276,9 @@ def _question_duplicates(table: Table, log: Log) -> None:
         "Each counts as an event of its own" if log.count_ties else "They merge into one event"
     )
     if log.cost is not None:
-        outcome += f", and the repeats add {amount(np.nansum(log.cost[repeats]))} to the costs"
+        outcome += (
+            f", and the repeats add {amount(float(np.nansum(log.cost[repeats])))} to the costs"
+        )
     warn(
         f"{table.where(repeats)}: {counted(len(repeats), 'exact duplicate')} of earlier rows. "
         f"{outcome}. Remove rows that were exported twice."

@@ -149,7 +149,7 @@ def observe(
 def _commissioning(rows: _Rows) -> Floats:
     """The time of each machine's age zero; NaN where a dated log does not give it."""
     if not rows.scale.dated:
-        born = np.zeros(len(rows.machines.names))
+        born: Floats = np.zeros(len(rows.machines.names))
         rows.refuse(
             rows.labels.rows("commissioned") & (rows.time != 0),
             born,
@@ -234,7 +234,7 @@ def _question_quiet_time(rows: _Rows, entry: Floats, end: Floats) -> None:
     """Warn of exposure that the log does not seem to cover: it would lower every price."""
     times = rows.time[rows.labels.roles() != Role.NO_EVENT]
     seen = end > entry
-    if not (len(times) and seen.any()):
+    if len(times) < _QUIET_EVENTS or not seen.any():
         return
     entry, end = entry[seen], end[seen]
     first, last = times.min(), times.max()
@@ -245,7 +245,7 @@ def _question_quiet_time(rows: _Rows, entry: Floats, end: Floats) -> None:
         (after, "after the last", last, "correct the ends of observation"),
     ):
         share = quiet.sum() / (end - entry).sum()
-        if share > limit and len(times) * share > _QUIET_EVENTS * (1 - share) > 0:
+        if share > limit and len(times) * share > _QUIET_EVENTS * (1 - share):
             warn(
                 f"{share:.0%} of the observed time lies {side} event in {rows.table.name}, at "
                 f"{rows.scale.show(time)}, and counts as time without failures. If the log "
