@@ -1,0 +1,182 @@
+"""A column of cells in Arrow memory, the same whichever format it came from."""
+
+import datetime
+import decimal
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fsc._arrays import Bools, Ints
+
+NO_TEXT = pa.scalar(None, pa.string())
+EXACT_INTEGERS = 2**53
+_MISSING_WORDS = r"(?i)^(na|n/a|n\.a\.|#n/a|#nv|<na>|nan|nat|null|\(null\)|none|\\N|[-–—.])$"
+_NUMBER_TYPES = (int, float, decimal.Decimal, np.integer, np.floating)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Trimmed text, int64, float64 or naive timestamps. A blank cell is null."""
+
+    values: pa.ChunkedArray
+    # In a column of text, the cells that were stored as numbers: their decimal mark is known.
+    typed: Bools | None = None
+    is_factor: bool = False
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def is_text(self) -> bool:
+        return bool(pa.types.is_string(self.values.type))
+
+    @property
+    def is_timestamp(self) -> bool:
+        return bool(pa.types.is_timestamp(self.values.type))
+
+    def blank(self) -> Bools:
+        return as_mask(self.values.is_null())
+
+    def take(self, positions: Ints) -> "Cells":
+        typed = None if self.typed is None else self.typed[positions]
+        return Cells(self.values.take(positions), typed, self.is_factor)
+
+    def head(self, count: int) -> "Cells":
+        typed = None if self.typed is None else self.typed[:count]
+        return Cells(self.values[:count], typed, self.is_factor)
+
+    def text(self) -> pa.ChunkedArray:
+        return as_text(self.values)
+
+    def distinct_text(self) -> tuple[Ints, pa.Array]:
+        codes, values = distinct(self.values)
+        return codes, as_text(values)
+
+
+def as_mask(flags: Any) -> Bools:
+    return np.array(flags.fill_null(False).to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(text: Any, pattern: str) -> Bools:
+    return as_mask(pc.match_substring_regex(text, pattern))
+
+
+def says_missing(text: Any) -> Bools:
+    """Where a number or a date is expected, these cells say that there is none."""
+    return matches(text, _MISSING_WORDS) | as_mask(text.is_null())
+
+
+def distinct(values: Any) -> tuple[Ints, pa.Array]:
+    """Each cell's position among the distinct values, or -1 for a blank, and those values."""
+    encoded = pc.dictionary_encode(values)
+    chunks = encoded.chunks if isinstance(encoded, pa.ChunkedArray) else [encoded]
+    if not chunks:
+        return np.zeros(0, dtype=np.int32), pa.array([], values.type)
+    codes = np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in chunks])
+    return codes, chunks[-1].dictionary  # The chunks share one dictionary.
+
+
+def spread(values: np.ndarray, codes: Ints, blank: Any) -> np.ndarray:
+    """The inverse of ``distinct``: a value for each cell."""
+    return np.append(values, np.array([blank], dtype=values.dtype))[codes]
+
+
+def as_text(values: Any) -> Any:
+    """Numbers and timestamps as people write them: no ``.0``, no time of day at midnight."""
+    text = values.cast(pa.string())
+    if pa.types.is_timestamp(values.type):
+        return pc.replace_substring_regex(text, r"( 00:00:00)?\.0+$| 00:00:00$", "")
+    if pa.types.is_floating(values.type):
+        whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 1e18))
+        digits = pc.if_else(whole, values, 0.0).cast(pa.int64()).cast(pa.string())
+        return pc.if_else(whole, digits, text)
+    return text
+
+
+def composed(text: pa.Array) -> pa.Array:
+    """Text whose accents are stored in one way, whichever system wrote them."""
+    plain = pc.string_is_ascii(text)
+    if pc.all(plain, min_count=0).as_py():
+        return text
+    accented = pc.invert(plain).fill_null(False)
+    fixed = [unicodedata.normalize("NFC", value) for value in text.filter(accented).to_pylist()]
+    return pc.replace_with_mask(text, accented, pa.array(fixed, pa.string()))
+
+
+def from_text(text: Any) -> Cells:
+    text = pc.utf8_trim_whitespace(text)
+    return Cells(_chunked(pc.if_else(pc.equal(text, ""), NO_TEXT, text)))
+
+
+def from_arrow(values: Any) -> Cells:
+    kind = values.type
+    if pa.types.is_dictionary(kind):
+        return replace(from_arrow(values.cast(kind.value_type)), is_factor=True)
+    if pa.types.is_boolean(kind):
+        return Cells(_chunked(pc.if_else(values, "TRUE", "FALSE")))
+    if pa.types.is_integer(kind) and kind != pa.uint64():
+        return Cells(_chunked(values.cast(pa.int64())))
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        if pa.types.is_decimal(kind) and kind.scale == 0:  # A database's long identifiers.
+            return from_text(values.cast(pa.string()))
+        if kind != pa.float64():  # By way of text, so that a float32's 0.1 stays 0.1.
+            values = values.cast(pa.string()).cast(pa.float64())
+        return Cells(_chunked(pc.if_else(pc.is_nan(values), None, values)))
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return Cells(_chunked(values.cast(pa.timestamp("us"), safe=False)))
+    if pa.types.is_duration(kind):
+        return from_objects(values.to_pylist())
+    try:
+        return from_text(values.cast(pa.string()))
+    except pa.ArrowException:
+        return from_objects(values.to_pylist())
+
+
+def from_series(series: pd.Series) -> Cells:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        codes = series.cat.codes.to_numpy()
+        levels = from_series(pd.Series(series.cat.categories))
+        typed = None if levels.typed is None else spread(levels.typed, codes, False)
+        return Cells(levels.values.take(pa.array(codes, mask=codes < 0)), typed, is_factor=True)
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
+    if isinstance(series.dtype, pd.PeriodDtype | pd.IntervalDtype):
+        series = series.astype(object)
+    if series.dtype != object or pd.api.types.infer_dtype(series) == "string":
+        try:
+            return from_arrow(pa.array(series, from_pandas=True))
+        except (pa.ArrowException, UnicodeError):
+            pass  # Arrow has no type for it: take the cells one by one.
+    return from_objects(series.astype(object).where(series.notna(), None).tolist())
+
+
+def from_objects(values: Sequence[Any]) -> Cells:
+    """Cells of any mix of Python types, as a spreadsheet holds them."""
+    cells = from_text(pa.array([object_text(value) for value in values], pa.string()))
+    typed = np.array([isinstance(v, _NUMBER_TYPES) and not isinstance(v, bool) for v in values])
+    return replace(cells, typed=typed) if typed.any() else cells
+
+
+def object_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float | np.floating):
+        whole = value.is_integer() and abs(value) < 1e18
+        return "" if np.isnan(value) else str(int(value) if whole else value)
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _chunked(values: Any) -> pa.ChunkedArray:
+    return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
