@@ -171,7 +171,7 @@ def object_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):
-        whole = value.is_integer() and abs(value) < 1e18
+        whole = value.is_integer() and abs(float(value)) < 1e18
         return "" if np.isnan(value) else str(int(value) if whole else value)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")

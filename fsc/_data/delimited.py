@@ -62,8 +62,8 @@ def read_delimited(
     name: str, data: bytes, separator: str | None, expect: Collection[str], stored: int
 ) -> Grid:
     """Read UTF-8 text, from a file of ``stored`` bytes."""
-    for start, kind in _OTHER_FORMATS.items():
-        if re.match(start, data[:1000]):
+    for opening, kind in _OTHER_FORMATS.items():
+        if re.match(opening, data[:1000]):
             raise not_a_table(name, kind)
     if b"\x00" in data:  # Padding of fixed-width fields.
         data = data.replace(b"\x00", b"")
@@ -118,7 +118,7 @@ def _find_layout(name: str, sample: str, separator: str | None, expect: Collecti
     if separator:
         return whole
     layouts = [_layout(sample, candidate, expect) for candidate in _SEPARATORS]
-    if not any(layouts):
+    if not all(layouts):  # Nothing but separators.
         raise empty_file(name)
     split = [one for one in layouts if one and len(one.records[one.header]) > 1]
     if split:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from fsc._arrays import Bools, Floats, Ints
-from fsc._data.cells import Cells, as_mask, matches
+from fsc._data.cells import Cells, as_mask, as_text, matches
 from fsc._data.grid import Grid, filled, is_value
 from fsc._data.number_text import readings
 from fsc._errors import DataError
@@ -121,8 +122,7 @@ class _Summaries:
                 blank = cells.blank()
                 if not (blank & ordinary).any():
                     self.gaps += blank
-        self._numbers = cache(self._read_numbers)
-        self._is_new = cache(self._lacks)
+        self._sums = cache(self._add_up)
 
     def footers(self, empty: Bools) -> Ints:
         found = []
@@ -163,21 +163,27 @@ class _Summaries:
             # Only a row that is nothing but sums, as in a table of prices.
             if not is_last or len(numeric) < max(len(texts) - 1, 2):
                 return False
-            return all(self._sum(at, position, earlier) == 2 for at in numeric)
+            return all(
+                self._stands_out(at, position) and self._sum(at, position, earlier) == 2
+                for at in reversed(numeric)
+            )
         sums = {at: self._sum(at, position, earlier) for at in numeric}
         best = max(sums.values(), default=0)
         amounts = [at for at in numeric if self._is_number(at, position)]
         bare = len(texts) - len(amounts) <= 1  # A label at most, beside the numbers.
         first = next(at for at, text in enumerate(row) if text)
         if not worded:
-            if not self.lead.values[position].is_valid:
-                return best == 2 or (best == 1 and len(amounts) == len(texts))
-            named = any(re.fullmatch(_TOTAL, text) for text in texts)
-            return best == 2 and (named or sums.get(first) == 2 or self._is_new(texts[0]))
+            if any(re.fullmatch(_TOTAL, text) for text in texts):
+                return best == 2 or (best == 1 and gaps > 1)
+            if self.suspect[position]:  # It lacks the machine, or whatever rows start with.
+                return (best == 2 and bare) or (best == 1 and len(amounts) == len(texts))
+            return best == 2 and bare and (sums.get(first) == 2 or self._is_new(texts[0]))
         if best == 2 or (bare and gaps and best):
             return True
-        if not (bare and amounts and self._is_new(texts[0])):
+        if not (bare and self._is_new(texts[0])):
             return False
+        if not amounts:
+            return is_last and gaps > 1
         if gaps > 1 or (is_last and best and all(sums[at] for at in amounts)):
             return True
         if gaps and is_last:
@@ -188,34 +194,59 @@ class _Summaries:
             )
         return False
 
-    def _lacks(self, text: str) -> bool:
-        """Whether no ordinary row starts with this text."""
-        if not self.lead.is_text:
-            return not is_value(text)
-        return not (as_mask(pc.equal(self.lead.values, text)) & self.ordinary).any()
+    @cached_property
+    def _ordinary_names(self) -> set[str]:
+        return set(as_text(pc.unique(self.lead.values.filter(self.ordinary))).to_pylist())
 
-    def _read_numbers(self, column: int) -> list[Floats]:
+    def _is_new(self, text: str) -> bool:
+        """Whether no ordinary row starts with this text."""
+        return text not in self._ordinary_names if self.lead.is_text else not is_value(text)
+
+    def _stands_out(self, column: int, position: int) -> bool:
+        """A cheap look, which spares a clean file the adding up: a sum exceeds its first terms."""
+        cells = self.grid.columns[column]
+        some = Cells(pa.chunked_array(cells.values[:100].chunks + cells.values[position:].chunks))
+        last = min(len(cells), 100)
+        return any(
+            abs(one[last]) >= np.nansum(np.abs(one[:position][:100])) / 4 for one in readings(some)
+        )
+
+    def _add_up(self, column: int) -> list["_Sums"]:
         found = readings(self.grid.columns[column])
-        return [np.where(self.data & np.isfinite(values), values, np.nan) for values in found]
+        return [_Sums(np.where(self.data & np.isfinite(one), one, np.nan)) for one in found]
 
     def _is_number(self, column: int, position: int) -> bool:
-        return any(not np.isnan(values[position]) for values in self._numbers(column))
+        return any(not np.isnan(sums.values[position]) for sums in self._sums(column))
 
     def _sum(self, column: int, position: int, earlier: list[int]) -> int:
         """0 if the cell is no sum of the rows above, 1 if it may be by chance, else 2."""
-        strength = 0
-        for values in self._numbers(column):
-            total = values[position]
-            if np.isnan(total) or total == 0:
-                continue
-            parts = [values[earlier[-1] + 1 : position]] if earlier else []
-            if not earlier or position >= self.tail[0]:
-                parts.append(np.delete(values[:position], earlier))
-            for part in parts:
-                count = np.count_nonzero(part[~np.isnan(part)])
-                # The rows may have been rounded to cents after they were added.
-                slack = max(1e-9 * abs(total), min(0.005 * count, 1e-4 * abs(total)))
-                if count and abs(np.nansum(part) - total) <= slack:
-                    digits = len(f"{abs(total):.9e}".split("e")[0].replace(".", "").rstrip("0"))
-                    strength = max(strength, 2 if count > 1 and count + digits >= 6 else 1)
-        return strength
+        spans: list[tuple[int, list[int]]] = [(earlier[-1] + 1 if earlier else 0, [])]
+        if earlier and position >= self.tail[0]:  # A grand total leaves the subtotals out.
+            spans.append((0, earlier))
+        found = (sums.match(position, *span) for sums in self._sums(column) for span in spans)
+        return max(found, default=0)
+
+
+class _Sums:
+    """Running sums of a column."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        parts = np.nan_to_num(values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.before = np.append(0.0, np.cumsum(parts))
+        self.counts = np.append(0, np.cumsum(parts != 0))
+
+    def match(self, position: int, start: int, skipped: list[int]) -> int:
+        total = float(self.values[position])
+        if np.isnan(total) or total == 0:
+            return 0
+        apart = np.nan_to_num(self.values[skipped])
+        added = float(self.before[position]) - float(self.before[start]) - float(apart.sum())
+        count = int(self.counts[position] - self.counts[start]) - np.count_nonzero(apart)
+        # The rows may have been rounded to cents after they were added.
+        slack = max(1e-9 * abs(total), min(0.005 * count, 1e-4 * abs(total)))
+        if not (count and abs(added - total) <= slack):
+            return 0
+        digits = len(f"{abs(total):.9e}".split("e")[0].replace(".", "").rstrip("0"))
+        return 2 if count > 1 and count + digits >= 6 else 1

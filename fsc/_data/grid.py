@@ -51,7 +51,7 @@ def find_header(rows: Sequence[Sequence[str]], expect: Collection[str]) -> int |
         return None
     sizes = sorted(len(texts) for texts in cells.values())
     usual = sizes[-1 - len(sizes) // 10]
-    wide = [at for at, texts in cells.items() if 2 * len(texts) > usual and not _is_remark(texts)]
+    wide = [at for at, row in cells.items() if 2 * len(row) > usual and not _is_remark(row, usual)]
     wide = wide or list(cells)
     first_data = next((at for at in wide if any(map(is_value, cells[at]))), None)
     if first_data is None or first_data == wide[0]:
@@ -64,13 +64,17 @@ def find_header(rows: Sequence[Sequence[str]], expect: Collection[str]) -> int |
     if score > hits(cells[header], expect):
         if score > 1 and not any(map(is_value, cells[named])):
             return named
+        if named < header and named in wide:
+            return named
         if header == first_data and named in wide and not any(map(is_value, cells[named])):
             return named if len(cells[named]) > len(cells[header]) else header
     return header
 
 
-def _is_remark(texts: Sequence[str]) -> bool:
-    return texts[0].endswith(":") or texts[0].startswith(("# ", "```"))
+def _is_remark(texts: Sequence[str], usual: int) -> bool:
+    if len(texts) > 1 and texts[0].endswith(":") and not texts[1].endswith(":"):
+        return True
+    return texts[0].startswith("#") and len(texts) < usual
 
 
 def check_header(name: str, header: Sequence[str], row: int) -> None:
