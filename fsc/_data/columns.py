@@ -9,6 +9,9 @@ from fsc._errors import DataError
 from fsc._notes import note, warn
 from fsc._words import key, listed
 
+# Names that mark a row as the header, among title rows.
+HEADER_WORDS = ("machine", "unit", "asset", "time", "date", "event", "type", "cost", "amount")
+
 _THING = "machine|unit|asset|serial|system|equipment|equip|vehicle|engine|device|truck|turbine"
 _TAG = "id|no|nr|num|number|code|name|tag|ref|identifier"
 _WORK = "event|failure|fault|job|work|order|work order|wo|maintenance|service|repair|activity"

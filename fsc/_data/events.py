@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fsc._arrays import Floats, Ints, group_rows, sum_by
-from fsc._data.columns import Columns, choose_columns, words
+from fsc._data.columns import HEADER_WORDS, Columns, choose_columns, words
 from fsc._data.dates import is_dated
 from fsc._data.fleet import Fleet
 from fsc._data.labels import (
@@ -20,7 +19,7 @@ from fsc._data.labels import (
     read_labels,
 )
 from fsc._data.log import LeftOut, Log, Role
-from fsc._data.machines import gather_covariates, identify_machines, join_machines
+from fsc._data.machines import gather_covariates, identify_machines, join_machines, read_machines
 from fsc._data.numbers import read_numbers
 from fsc._data.observation import observe
 from fsc._data.table import Source, Table, read_table
@@ -30,6 +29,7 @@ from fsc._notes import collect, note, warn
 from fsc._words import amount, counted, key, listed
 
 _UNREADABLE_COSTS = 0.01
+_SIEVE_BITS = 22
 
 
 def read_events(
@@ -81,7 +81,8 @@ def read_events(
         machines: A path or DataFrame with a row per machine: covariates and, optionally,
             ``commissioned``, ``observed_from`` and ``observed_until``.
         observed_until: The end of observation, an age or a date, for machines that have none.
-        date_format: The form of dates, such as ``"%d/%m/%Y"``, where the file leaves it open.
+        date_format: The form of dates, where the file leaves it open: ``"dmy"``, ``"mdy"``,
+            ``"ymd"``, ``"excel"``, a pattern such as ``"%d/%m/%Y"``, or ``"none"`` for ages.
         decimal: The decimal mark, where the file leaves it open.
         separator: The character between the log's cells, if it is not to be detected.
         encoding: The text encoding, if it is not to be detected.
@@ -146,12 +147,10 @@ def read_log(
         "commissioned": commissioned,
         "ignore": ignore,
     }
-    expect = [str(name) for name in given.values() if name and key(name) != "none"]
+    expect = [*HEADER_WORDS, *(str(name) for name in given.values() if name)]
     table = read_table(
         source, sheet=sheet, encoding=encoding, separator=separator, decimal=decimal, expect=expect
     )
-    if not len(table):
-        raise DataError(f"{table.name} has a header and no rows. Give a log with a row per event.")
     columns = choose_columns(table, given)
     unread = table.left_out
     table, labels, ignored = _drop_ignored(table, columns, read_labels(table, columns, roles))
@@ -166,7 +165,7 @@ def read_log(
                 f"{table.name} has no machine column to join --machines on. Name it with "
                 "--machine-col."
             )
-        listing = read_table(machines, encoding=encoding, decimal=decimal)
+        listing = read_machines(machines, encoding=encoding, decimal=decimal, expect=expect)
         fleet = join_machines(fleet, listing, columns.machine, scale)
     seen = observe(table, columns, labels, fleet, scale, observed_until)
     of_rows, of_machines = gather_covariates(table, columns.covariates, seen.machines)
@@ -237,10 +236,11 @@ def _drop_ignored(
 
 def _time_scale(table: Table, column: str, date_format: str | None) -> TimeScale:
     dated = is_dated(table, column, date_format)
-    if not dated and "date" in words(column).split():
+    if not dated and date_format is None and "date" in words(column).split():
         warn(
             f"{table.name}: column '{column}' holds numbers such as {table.cell(column, 0)}, which "
-            "are read as the machines' ages. If they are dates, give their form with --date-format."
+            "are read as the machines' ages. If they are dates, give their form with "
+            "--date-format; if not, say --date-format none."
         )
     return TimeScale(dated, date_format)
 
@@ -290,10 +290,14 @@ def _same_event(log: Log) -> Ints:
     mixed = log.time.view(np.uint64).copy()
     for codes in (log.machine, log.label.codes):
         mixed ^= mixed >> np.uint64(31)
-        mixed *= np.uint64(0x9E3779B97F4A7C15)
         np.add(mixed, codes, out=mixed, dtype=np.uint64, casting="unsafe")
-    ordered = np.sort(mixed)
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+    # Half the bits sort twice as fast; rows that collide by chance are told apart by the caller.
+    hashes = (mixed >> np.uint64(32)).astype(np.uint32)
+    ordered = np.sort(hashes)
     shared = ordered[1:][ordered[1:] == ordered[:-1]]
-    if not len(shared):
-        return np.zeros(0, dtype=np.int64)
-    return np.flatnonzero(pd.Index(mixed).isin(shared) & (log.role != Role.NO_EVENT))
+    # Looking up the leading bits is far quicker than looking up whole hashes, and rules out most.
+    sieve = np.zeros(2**_SIEVE_BITS, dtype=bool)
+    sieve[shared >> (32 - _SIEVE_BITS)] = True
+    rows = np.flatnonzero(sieve[hashes >> (32 - _SIEVE_BITS)] & (log.role != Role.NO_EVENT))
+    return rows[np.isin(hashes[rows], shared)]

@@ -178,13 +178,21 @@ def question_labels(
             f"{table.name}: counted as failures, but may be none: {listed(found)}. Give such a "
             f"label with --{meaning}, or leave its rows out with --ignore."
         )
-    codes = [label for label in failures if re.fullmatch(r"[+-]?\d+", label)]
+    codes = {label for label in failures if re.fullmatch(r"[+-]?\d+", label)}
+    alike: dict[str, list[str]] = {}
+    for label in failures:
+        alike.setdefault(label if label in codes else words(label), []).append(f"'{label}'")
+    if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
+        warn(
+            f"{table.name}: labels that differ only by punctuation or accents are counted as "
+            f"different failure types: {listed(groups)}. If they are one type, spell it in one way."
+        )
     if len(codes) == len(failures) > 1 and not explained:
         warn(
             f"{table.name}: column '{columns.event}' holds numeric codes, and each of "
-            f"{listed(codes)} is counted as a type of failure. If one stands for a visit, an "
-            "overhaul or the end of observation, give it with --maintenance, --catastrophic "
-            "or --end."
+            f"{listed(list(failures))} is counted as a type of failure. If one stands for a "
+            "visit, an overhaul or the end of observation, give it with --maintenance, "
+            "--catastrophic or --end."
         )
     if columns.event not in columns.guessed or len(failures) < len(labels.meanings):
         return

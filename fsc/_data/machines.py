@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 
 from fsc._arrays import Bools, Floats, Ints, group_rows
 from fsc._data.columns import Columns, machine_column, words
-from fsc._data.table import Table
+from fsc._data.table import Source, Table, read_table
 from fsc._data.time_scale import TimeScale
 from fsc._errors import DataError
 from fsc._notes import note, warn
@@ -158,6 +159,24 @@ def _question_identifiers(table: Table, names: pd.Index, text: pa.Array) -> None
             f"or leading zeros, and are read as different machines: "
             f"{listed([name for _, name in pairs])}. Spell each machine in one way."
         )
+
+
+def read_machines(source: Source, **options: Any) -> Table:
+    """Read a table of machines. Among several sheets it is the one called ``machines``."""
+    try:
+        return read_table(source, **options)
+    except DataError as error:
+        if "--sheet" not in str(error):
+            raise
+    try:
+        return read_table(source, sheet="machines", **options)
+    except DataError as error:
+        if "--sheet" not in str(error):
+            raise
+        raise DataError(
+            f"{source} holds several tables, and --sheet only chooses the log's. Name the one "
+            "for --machines 'machines', or save it as a file of its own."
+        ) from None
 
 
 def join_machines(logged: Machines, table: Table, in_log: str, scale: TimeScale) -> Machines:

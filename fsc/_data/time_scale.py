@@ -46,7 +46,7 @@ class TimeScale:
         """A column of times, blanks allowed, that must be of the same kind as the log's."""
         if table.labels(column).isna().all():
             return np.full(len(table), np.nan)
-        if not self.dated and is_dated(table, column, None):
+        if not self.dated and is_dated(table, column, self.date_format):
             raise DataError(
                 f"{table.name}: column '{column}' holds dates, but the log's times are numbers. "
                 "Give ages in the log's unit, or name the log's column of dates with --time-col."

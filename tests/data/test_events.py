@@ -101,6 +101,11 @@ def test_ordinary_failure_labels_are_not_questioned():
     assert read(frame(labels))[1] == ""
 
 
+def test_labels_that_differ_by_a_full_stop_or_an_accent_are_questioned():
+    _, warned = read(frame(["pump", "pump.", "câble", "cable", "end"]))
+    assert "'cable' and 'câble', 'pump' and 'pump.'" in warned
+
+
 def test_numeric_codes_are_questioned_until_one_is_explained():
     assert "numeric codes" in read(frame([1, -1, 0]))[1]
     assert read(frame([1, -1, 2, 0]), maintenance=1)[1] == ""

@@ -232,3 +232,16 @@ def test_impossible_spans_are_refused(rows, message):
 )
 def test_options_that_mean_something_else_with_spans_are_questioned(options, message):
     assert message in read(spans("A 0 1 a", "A 1 2 b"), start_col="start", **options)[1]
+
+
+def test_among_several_sheets_the_machines_are_on_the_one_of_that_name(tmp_path):
+    def workbook(second):
+        with pd.ExcelWriter(tmp_path / "fleet.xlsx") as writer:
+            table("A 1 a").to_excel(writer, sheet_name="Orders", index=False)
+            table("A x", columns="machine site").to_excel(writer, sheet_name=second, index=False)
+        return tmp_path / "fleet.xlsx"
+
+    file = workbook("Machines")
+    assert list(read(file, sheet="Orders", machines=file)[0].machine_covariates["site"]) == ["x"]
+    with pytest.raises(DataError, match="Name the one for --machines 'machines'"):
+        read(workbook("Assets"), sheet="Orders", machines=file)
