@@ -37,7 +37,8 @@ _SEPARATORS = "\t;|,"  # A tie goes to the first: commas also occur inside numbe
 _NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _ONE_COLUMN = "\x1f"
 _SAMPLE = 2**20
-_BATCH = 20_000
+_BATCH = 2_000
+_FOOT = 2**14  # Bytes.
 _OTHER_FORMATS = {
     rb"(?i)\s*<(\?xml|!doctype|html|table)": "a web page or XML, whatever its name says",
     rb'\s*(\[\s*)?\{\s*"': "JSON",
@@ -81,11 +82,7 @@ def read_delimited(
         start = line_end.end()
     if _has_row_names(layout, data[start : start + 100]):
         header = ["", *header]
-    columns = _read_regular(data, start, layout.separator, len(header))
-    if columns is None:
-        columns, rows = _read_ragged(name, data, start, layout.separator, len(header), skip)
-    else:
-        rows = counting_from(skip + 1, len(columns[0]))
+    columns, rows = _read_body(name, data, start, layout.separator, len(header), skip)
     if data.find(b"'", start) >= 0:
         columns = [unescape(column) for column in columns]
     spaces = {b" ", b"\t", b'"'} - {layout.separator.encode()}
@@ -158,8 +155,27 @@ def _has_row_names(layout: _Layout, body: bytes) -> bool:
     )
 
 
+def _read_body(
+    name: str, data: bytes, start: int, separator: str, width: int, skip: int
+) -> tuple[list[pa.ChunkedArray], Ints]:
+    if columns := _read_regular(data, start, len(data), separator, width):
+        return columns, counting_from(skip + 1, len(columns[0]))
+    # A footer must not send a large file down the slow path.
+    cut = data.rfind(b"\n", start, max(len(data) - _FOOT, 0)) + 1
+    if cut and data.count(b'"', start, cut) % 2 == 0:
+        columns = _read_regular(data, start, cut, separator, width)
+    if not columns:
+        return _read_ragged(name, data, start, separator, width, skip)
+    count = len(columns[0])
+    feet, rows = _read_ragged(name, data, cut, separator, width, skip + count)
+    return (
+        [pa.chunked_array(a.chunks + b.chunks) for a, b in zip(columns, feet, strict=True)],
+        np.append(counting_from(skip + 1, count), rows),
+    )
+
+
 def _read_regular(
-    data: bytes, start: int, separator: str, width: int
+    data: bytes, start: int, stop: int, separator: str, width: int
 ) -> list[pa.ChunkedArray] | None:
     """The columns, if every line is one row of ``width`` cells."""
     quoted = data.find(b'"', start) >= 0
@@ -168,7 +184,7 @@ def _read_regular(
     names = [str(at) for at in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pa.BufferReader(pa.py_buffer(data)[start:stop]),
             pyarrow.csv.ReadOptions(column_names=names, block_size=2**22),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
@@ -182,7 +198,7 @@ def _read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    if quoted and len(table) != data.count(b"\n", start) + (not data.endswith(b"\n")):
+    if quoted and len(table) != data.count(b"\n", start, stop - 1) + 1:
         return None
     return list(table.columns)
 

@@ -206,9 +206,10 @@ class _Summaries:
         """A cheap look, which spares a clean file the adding up: a sum exceeds its first terms."""
         cells = self.grid.columns[column]
         some = Cells(pa.chunked_array(cells.values[:100].chunks + cells.values[position:].chunks))
-        last = min(len(cells), 100)
+        last, count = min(len(cells), 100), min(position, 100)
         return any(
-            abs(one[last]) >= np.nansum(np.abs(one[:position][:100])) / 4 for one in readings(some)
+            abs(values[last]) / 25 >= np.nansum(np.abs(values[:count]) / 100)
+            for values in readings(some)
         )
 
     def _add_up(self, column: int) -> list["_Sums"]:

@@ -72,27 +72,31 @@ def decompress(name: str, data: bytes) -> bytes:
     stored = len(data)
     try:
         for _ in range(3):  # A browser may have compressed a compressed file.
-            stream = _open_packed(name, data)
+            packed = io.BytesIO(data)
+            stream = _open_packed(name, data, packed)
             if stream is None:
                 break
             content = io.BytesIO()
             with stream:
                 while block := stream.read(2**22):
                     content.write(block)
-                    check_expansion(name, stored, content.tell())
+                    # Judged by the rate so far, so that the memory is not spent first.
+                    size = content.tell()
+                    share = packed.tell() / len(data) if size > FREE_BYTES else 1
+                    check_expansion(name, stored, size / share)
             data = content.getvalue()
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
         raise damaged(name, "a compressed file or workbook", e) from e
     return data
 
 
-def _open_packed(name: str, data: bytes) -> Any:
+def _open_packed(name: str, data: bytes, packed: io.BytesIO) -> Any:
     for magic, opener in _OPENERS.items():
         if re.match(magic, data):
-            return opener(io.BytesIO(data))
+            return opener(packed)
     if not data.startswith(b"PK\x03\x04"):
         return None
-    archive = zipfile.ZipFile(io.BytesIO(data))
+    archive = zipfile.ZipFile(packed)
     if is_workbook(archive):
         return None
     members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]

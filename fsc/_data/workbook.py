@@ -95,9 +95,14 @@ def _choose_sheet(name: str, book: Any, wanted: str | None, package: "_Package |
     if not pages:
         raise empty_file(name)
     shown = [s.name for s in sheets if s.name in pages and s.visible == SheetVisibleEnum.Visible]
-    title = choose_part(name, None, shown or list(pages), "sheet")
+    shown = shown or list(pages)
+    tables = [title for title in shown if pages[title].width > 1 and pages[title].height > 1]
+    title = choose_part(name, None, tables if len(tables) == 1 else shown, "sheet")
     if len(pages) > 1:
-        note(f"{name}: read sheet '{title}', the only one that is not hidden.")
+        note(
+            f"{name}: read sheet '{title}', as the others are hidden or hold no table. "
+            "To read another, give --sheet."
+        )
     return pages[title]
 
 

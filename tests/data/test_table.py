@@ -118,6 +118,13 @@ def test_rows_are_numbered_as_an_editor_shows_them(read):
     assert list(read(HEADER + "\n" + BODY).rows) == [3, 4, 5]
 
 
+def test_a_long_file_with_a_ragged_end_keeps_its_rows_and_their_numbers(read):
+    body = "".join(f'"A",{time},f,1\n' for time in range(5000))
+    table = read(HEADER + body + "\nB,5000\nPrinted: today\n")
+    assert list(require_numbers(table, "time")) == list(range(5001))
+    assert list(table.rows) == [*range(2, 5002), 5003]
+
+
 def test_expected_names_find_the_header_below_a_table_of_details(read):
     details = "Plant,North,Year,2024\nUser,Finance,Page,1\n"
     assert_is_the_log(read(details + LOG, expect=["Machine", "time"]))

@@ -16,6 +16,7 @@ from fsc._data.dates import is_dated, read_dates
 from fsc._data.numbers import read_numbers, require_numbers
 from fsc._data.table import read_table
 from fsc._errors import DataError, FscWarning, LimitError
+from fsc._notes import collect
 
 FRAME = pd.DataFrame(
     {
@@ -129,6 +130,13 @@ def test_one_of_several_sheets_must_be_chosen(tmp_path):
     book["Notes"].sheet_state = "hidden"
     book.save(path)
     assert read_table(path).columns == ["a"]
+
+
+def test_a_sheet_of_remarks_is_passed_over_with_a_note(tmp_path):
+    workbook(tmp_path / "b.xlsx", About=[["Read me"], ["Text"]], Log=[["a", "b"], [1, 2]])
+    with collect() as notes:
+        assert read_table(tmp_path / "b.xlsx").columns == ["a", "b"]
+    assert "read sheet 'Log'" in notes[0].text
 
 
 def test_a_sheet_keeps_its_row_numbers_errors_and_typed_numbers(tmp_path):
