@@ -1,3 +1,47 @@
-"""Price full-service maintenance contracts from a fleet's service history."""
+"""Price full-service maintenance contracts from a fleet's service history.
+
+The names in ``__all__`` are the public interface. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+# Names load on first use, so that the command line starts before pandas does.
+_MODULES = {
+    "_errors": (
+        "ContractError",
+        "ConvergenceError",
+        "DataError",
+        "FscError",
+        "FscWarning",
+        "LimitError",
+        "ModelError",
+        "OutputError",
+    ),
+    "_data.events": ("read_events",),
+    "_data.fleet": ("Fleet",),
+    "_models.compare": ("compare", "likelihood_ratio_test"),
+    "_models.file": ("load",),
+    "_models.fit": ("fit",),
+    "_models.fitter": ("IntensityFitter",),
+    "_models.handwritten": ("make_model", "paper_model"),
+    "_models.model": ("Model",),
+    "_simulation.fleet": ("simulate",),
+    "_pricing.contract": ("Contract",),
+    "_pricing.quotes": ("quote", "tariff"),
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOME)  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'fsc' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"fsc.{_HOME[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -34,6 +34,7 @@ class Timeline:
     visit: Bools
     observed: Bools  # False for the known past, whose events only set clocks and flags.
     events: Events
+    visit_gaps: Floats  # Between a machine's consecutive visits, the first counted from new.
     pm_interval: float | None
     row_instant: Ints  # For each row of the log, its interval.
     left_out: tuple[LeftOut, ...]
@@ -90,7 +91,8 @@ def build_timeline(log: Log) -> Timeline:
     )
     last_pm = _last_time(visit > 0, stop, first)
     observed = stop >= entry
-    pm_interval = _usual_gap(stop, last_pm, (visit > 0) & observed, entry)
+    visit_gaps = (stop - last_pm)[(visit > 0) & (last_pm >= entry) & (stop > last_pm)]
+    pm_interval = float(np.median(visit_gaps)) if len(visit_gaps) else None
     if (log.entry > 0).any():
         last_pm = _assume_past_visits(
             log, machine, last_pm, (visit > 0) & (stop <= entry), pm_interval
@@ -106,6 +108,7 @@ def build_timeline(log: Log) -> Timeline:
         visit=visit > 0,
         observed=observed,
         events=events,
+        visit_gaps=visit_gaps,
         pm_interval=pm_interval,
         row_instant=instant[:size],
         left_out=(*left_out, _no_event_rows(log), _past_events(events, observed)),
@@ -167,11 +170,6 @@ def _move_opening_failures(log: Log) -> Log:
 def _last_time(happens: Bools, stop: Floats, first: Bools) -> Floats:
     just_happened = np.roll(happens, 1) & ~first
     return np.where(just_happened, np.roll(stop, 1), 0.0)[latest(just_happened | first)]
-
-
-def _usual_gap(stop: Floats, last_pm: Floats, visit: Bools, entry: Floats) -> float | None:
-    seen = np.flatnonzero(visit & (last_pm >= entry) & (stop > last_pm))
-    return float(np.median(stop[seen] - last_pm[seen])) if len(seen) else None
 
 
 def _assume_past_visits(

@@ -1,0 +1,150 @@
+"""The effective age and the baseline failure rates. Fitting, pricing and simulation share them."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from fsc._arrays import Floats
+
+
+def effective_age(overhaul_age: Any, visit_age: Any, kappa: float) -> Floats:
+    """A visit takes back the share ``kappa`` of the age gained since the one before (Kijima I)."""
+    return np.maximum(overhaul_age - kappa * visit_age, 0.0)
+
+
+class Baseline(Protocol):
+    """A failure rate as a function of effective age."""
+
+    terms: ClassVar[tuple[str, ...]]  # In the order of the parameter table.
+
+    def hazard(self, age: Floats) -> Floats: ...
+
+    def cumulative(self, age: Floats) -> Floats: ...
+
+    def age_at(self, cumulative: Floats) -> Floats:
+        """The inverse of ``cumulative``."""
+        ...
+
+    @property
+    def power(self) -> float:
+        """The power of age with which ``cumulative`` starts, or 1 if it starts smoothly."""
+        ...
+
+
+@dataclass(frozen=True)
+class LinearBaseline:
+    """Failure rate ``alpha * age + gamma``."""
+
+    alpha: float
+    gamma: float
+    terms: ClassVar[tuple[str, ...]] = ("alpha", "kappa", "gamma")
+    power = 1.0
+
+    def hazard(self, age: Floats) -> Floats:
+        return self.alpha * age + self.gamma
+
+    def cumulative(self, age: Floats) -> Floats:
+        return (0.5 * self.alpha * age + self.gamma) * age
+
+    def age_at(self, cumulative: Floats) -> Floats:
+        # This root of the quadratic keeps its digits when alpha is small or zero.
+        return 2 * cumulative / (self.gamma + np.sqrt(self.gamma**2 + 2 * self.alpha * cumulative))
+
+
+@dataclass(frozen=True)
+class ConstantBaseline:
+    """Failure rate ``rate`` at every age."""
+
+    rate: float
+    terms: ClassVar[tuple[str, ...]] = ("rate",)
+    power = 1.0
+
+    def hazard(self, age: Floats) -> Floats:
+        return np.full(np.shape(age), self.rate)
+
+    def cumulative(self, age: Floats) -> Floats:
+        return self.rate * age
+
+    def age_at(self, cumulative: Floats) -> Floats:
+        return cumulative / self.rate
+
+
+@dataclass(frozen=True)
+class WeibullBaseline:
+    """Failure rate ``(shape / scale) * (age / scale) ** (shape - 1)``."""
+
+    shape: float
+    scale: float
+    terms: ClassVar[tuple[str, ...]] = ("shape", "scale", "kappa")
+
+    def hazard(self, age: Floats) -> Floats:
+        with np.errstate(divide="ignore"):  # Infinite at age 0 for a shape below 1.
+            return self.shape / self.scale * np.power(age / self.scale, self.shape - 1)
+
+    def cumulative(self, age: Floats) -> Floats:
+        return (age / self.scale) ** self.shape
+
+    def age_at(self, cumulative: Floats) -> Floats:
+        return self.scale * cumulative ** (1 / self.shape)
+
+    @property
+    def power(self) -> float:
+        return min(self.shape, 1.0)
+
+
+class OverhaulBaseline(WeibullBaseline):
+    """The Weibull rate in the paper's form, ``shape * rate**shape * age**(shape - 1)``."""
+
+    terms: ClassVar[tuple[str, ...]] = ("rate", "shape")
+
+    def __init__(self, rate: float, shape: float = 1.0) -> None:
+        super().__init__(shape, 1 / rate)
+
+
+BASELINES: dict[str, type[Baseline]] = {
+    "linear": LinearBaseline,
+    "weibull": WeibullBaseline,
+    "constant": ConstantBaseline,
+}
+OVERHAUL = "overhaul"
+
+
+def baseline_class(name: str) -> Any:
+    return OverhaulBaseline if name == OVERHAUL else BASELINES[name]
+
+
+@dataclass(frozen=True)
+class Wear:
+    """A baseline under imperfect maintenance."""
+
+    baseline: Baseline
+    kappa: float = 0.0
+
+    def hazard(self, overhaul_age: Floats, visit_age: Floats) -> Floats:
+        return self.baseline.hazard(effective_age(overhaul_age, visit_age, self.kappa))
+
+    def between(self, start: Floats, stop: Floats, visit_age: Floats) -> Floats:
+        """The integral of the rate between two ages since the overhaul, with no visit between."""
+        return self._to(stop, visit_age) - self._to(start, visit_age)
+
+    def ahead(
+        self, age: Floats, visit_age: Floats, first_visit: Floats, interval: float, times: Floats
+    ) -> Floats:
+        """The integral over the next ``times``, a row per machine, if no overhaul comes.
+
+        Visits fall at ``first_visit + j * interval``; an infinite interval means none.
+        """
+        age, visit_age, first_visit = age[:, None], visit_age[:, None], first_visit[:, None]
+        if np.isinf(interval) or self.kappa == 0:
+            return self.between(age, age + times, visit_age)
+        visits_passed = np.maximum(np.ceil((times - first_visit) / interval), 0).astype(np.intp)
+        visit_ages = age + first_visit + interval * np.arange(visits_passed.max(initial=0))
+        starts, clocks = np.hstack([age, visit_ages]), np.hstack([visit_age, visit_ages])
+        offset = -self._to(starts, clocks)
+        offset[:, 1:] += np.cumsum(self._to(visit_ages, clocks[:, :-1]) + offset[:, :-1], axis=1)
+        spell = visits_passed + clocks.shape[1] * np.arange(len(age))[:, None]
+        return offset.ravel()[spell] + self._to(age + times, clocks.ravel()[spell])
+
+    def _to(self, overhaul_age: Floats, visit_age: Floats) -> Floats:
+        return self.baseline.cumulative(effective_age(overhaul_age, visit_age, self.kappa))

@@ -1,0 +1,153 @@
+"""The estimates of one part of the model, with their uncertainty."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import erfc, inf, sqrt
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from fsc._arrays import Floats
+from fsc._errors import ModelError
+
+COLUMNS = ["component", "term", "estimate", "std_error", "conf_low", "conf_high", "p_value"]
+Z95 = NormalDist().inv_cdf(0.975)
+
+# The range of each parameter that is no coefficient; those in _POSITIVE cannot reach 0.
+_POSITIVE = ("shape", "scale", "rate", "sigma")
+_RANGES = {
+    **dict.fromkeys((*_POSITIVE, "alpha", "gamma", "variance"), (0.0, inf)),
+    "kappa": (0.0, 1.0),
+    "theta": (-100.0, 100.0),
+}
+
+
+def parameter_range(component: str, term: str) -> tuple[float, float]:
+    is_effect = component == "minor" or component.startswith("type:")
+    return (-inf, inf) if is_effect else _RANGES.get(term, (-inf, inf))
+
+
+def is_reserved(name: str) -> bool:
+    """Whether a covariate of this name could be taken for a parameter."""
+    return name in _RANGES or name in ("Intercept", "zero")
+
+
+def wald_p_value(z: float) -> float:
+    return erfc(abs(z) / sqrt(2))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The 95% profile-likelihood interval of an estimate on a bound."""
+
+    low: float
+    high: float
+    # The change in all of the part's parameters from the estimate to the interval's far end.
+    step: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    names: tuple[tuple[str, str], ...]  # (component, term)
+    values: Floats
+    covariance: Floats  # Holds an estimate on a bound fixed; zero for a value that was given.
+    log_likelihood: float | None = None
+    observations: int = 0
+    profiles: Mapping[int, Profile] = field(default_factory=dict)
+    # The precision of the normal prior on each coefficient that would have been infinite.
+    priors: Mapping[int, float] = field(default_factory=dict)
+    # Where Wald's test does not apply.
+    p_values: Mapping[int, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        size = len(self.names)
+        if self.values.shape != (size,) or self.covariance.shape != (size, size):
+            raise ModelError("The estimates and their covariance matrix differ in size.")
+        if not np.isfinite(self.covariance).all() or (np.diag(self.covariance) < 0).any():
+            raise ModelError("The covariance matrix is not finite, or has a negative variance.")
+        if len(set(self.names)) < size:
+            component, term = Counter(self.names).most_common(1)[0][0]
+            raise ModelError(f"Two parameters of '{component}' are called '{term}'. Rename one.")
+        for (component, term), value in zip(self.names, self.values, strict=True):
+            low, high = parameter_range(component, term)
+            strict = term in _POSITIVE and low == 0
+            if not (np.isfinite(value) and low <= value <= high) or (strict and value == 0):
+                wanted = "above 0" if strict else f"from {low:g} to {high:g}"
+                wanted = "" if np.isinf(low) else f" {wanted}"
+                raise ModelError(f"{component} {term} is {value:g}. Give a finite number{wanted}.")
+
+    @classmethod
+    def given(cls, values: Mapping[tuple[str, str], float]) -> "Estimates":
+        try:
+            numbers = np.array([float(value) for value in values.values()])
+        except (TypeError, ValueError):
+            raise ModelError(f"Parameters must be numbers: {list(values.values())}.") from None
+        return cls(tuple(values), numbers, np.zeros((len(values), len(values))))
+
+    def information_criterion(self, penalty: float) -> float:
+        assert self.log_likelihood is not None
+        return penalty * len(self.names) - 2 * self.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return self.information_criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        return self.information_criterion(float(np.log(self.observations)))
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([self._row(i) for i in range(len(self.names))], columns=COLUMNS)
+
+    def _row(self, i: int) -> tuple[str | float, ...]:
+        component, term = self.names[i]
+        value, error = float(self.values[i]), sqrt(self.covariance[i, i])
+        floor, ceiling = parameter_range(component, term)
+        if i in self.profiles:
+            low, high = self.profiles[i].low, self.profiles[i].high
+            error = (high - low) / Z95
+        elif term in _POSITIVE and floor == 0:
+            spread = np.exp(min(Z95 * error / value, 300))
+            low, high = value / spread, value * spread
+        else:
+            low, high = max(value - Z95 * error, floor), min(value + Z95 * error, ceiling)
+        null = 1.0 if term == "shape" else 0.0
+        p_value = wald_p_value((value - null) / error) if error else np.nan
+        return component, term, value, error, low, high, self.p_values.get(i, p_value)
+
+    def directions(self) -> Iterator[Floats]:
+        """Independent changes of one standard error, which together make up the uncertainty."""
+        scale = np.sqrt(np.diag(self.covariance))
+        free = np.flatnonzero(scale)
+        correlation = self.covariance[np.ix_(free, free)] / np.outer(scale[free], scale[free])
+        values, vectors = np.linalg.eigh(correlation)
+        # The symmetric root, unlike the eigenvectors, does not hinge on rounding errors.
+        for row in (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T:
+            step = np.zeros(len(scale))
+            step[free] = row * scale[free]
+            yield step
+        for profile in self.profiles.values():
+            yield np.array(profile.step) / Z95
+
+
+def jacobian(function: Callable[[Floats], Floats], point: Floats) -> Floats:
+    """The derivative of a smooth change of parameters whose arguments are of size 1."""
+    steps = 1e-6 * np.eye(len(point))
+    return np.column_stack([function(point + h) - function(point - h) for h in steps]) / 2e-6
+
+
+def clustered(covariance: Floats, scores: Floats) -> Floats:
+    """The sandwich covariance, from each machine's score."""
+    influence = scores @ covariance
+    return influence.T @ influence
+
+
+def block_diagonal(blocks: Sequence[Floats]) -> Floats:
+    matrix = np.zeros((sum(map(len, blocks)),) * 2)
+    at = 0
+    for block in blocks:
+        matrix[at : at + len(block), at : at + len(block)] = block
+        at += len(block)
+    return matrix
