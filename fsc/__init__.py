@@ -30,10 +30,15 @@ _MODULES = {
     "_models.model": ("Model",),
     "_simulation.fleet": ("simulate",),
     "_pricing.contract": ("Contract",),
-    "_pricing.quotes": ("quote", "tariff"),
+    "_pricing.optimize": ("optimize", "visit_cost_curve"),
+    "_pricing.periods": ("price_by_period",),
+    "_pricing.portfolio": ("portfolio_risk",),
+    "_pricing.quotes": ("cost_distribution", "quote", "tariff"),
+    "_pricing.sample": ("CostDistribution",),
+    "_report.price_list": ("PriceList", "price"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = sorted(_HOME)  # noqa: PLE0605
+__all__ = sorted(_HOME)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-_WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0+")
+# Three zeros may be a thousands group, so 1.000 stays as it is.
+_WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,](?:00?|0{4,})")
 
 
 def as_label(value: Any) -> str:

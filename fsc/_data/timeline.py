@@ -89,7 +89,7 @@ def build_timeline(log: Log) -> Timeline:
         np.bincount(events.instant[role == wanted], minlength=len(stop)).astype(np.int32)
         for wanted in (Role.MINOR, Role.CATASTROPHIC, Role.VISIT)
     )
-    last_pm = _last_time(visit > 0, stop, first)
+    last_pm = last_time(visit > 0, stop, first)
     observed = stop >= entry
     visit_gaps = (stop - last_pm)[(visit > 0) & (last_pm >= entry) & (stop > last_pm)]
     pm_interval = float(np.median(visit_gaps)) if len(visit_gaps) else None
@@ -101,7 +101,7 @@ def build_timeline(log: Log) -> Timeline:
         machine=machine,
         start=start,
         stop=stop,
-        last_overhaul=_last_time(catastrophic > 0, stop, first),
+        last_overhaul=last_time(catastrophic > 0, stop, first),
         last_pm=last_pm,
         minor=minor,
         catastrophic=catastrophic > 0,
@@ -167,7 +167,8 @@ def _move_opening_failures(log: Log) -> Log:
     return replace(log, time=time, end=end)
 
 
-def _last_time(happens: Bools, stop: Floats, first: Bools) -> Floats:
+def last_time(happens: Bools, stop: Floats, first: Bools) -> Floats:
+    """For each row, when it last happened on an earlier row of the machine; 0 if never."""
     just_happened = np.roll(happens, 1) & ~first
     return np.where(just_happened, np.roll(stop, 1), 0.0)[latest(just_happened | first)]
 

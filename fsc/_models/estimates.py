@@ -86,17 +86,18 @@ class Estimates:
             raise ModelError(f"Parameters must be numbers: {list(values.values())}.") from None
         return cls(tuple(values), numbers, np.zeros((len(values), len(values))))
 
-    def information_criterion(self, penalty: float) -> float:
+    @property
+    def deviance(self) -> float:
         assert self.log_likelihood is not None
-        return penalty * len(self.names) - 2 * self.log_likelihood
+        return -2 * self.log_likelihood
 
     @property
     def aic(self) -> float:
-        return self.information_criterion(2.0)
+        return self.deviance + 2 * len(self.names)
 
     @property
     def bic(self) -> float:
-        return self.information_criterion(float(np.log(self.observations)))
+        return self.deviance + float(np.log(self.observations)) * len(self.names)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame([self._row(i) for i in range(len(self.names))], columns=COLUMNS)

@@ -112,7 +112,7 @@ def paper_model() -> Model:
             "fc": {"mean": 200, "shape": 20},
         },
         copula={"f3": 0.5},
-        covariates={name: (0, 1) for name in ("x1", "x2", "x3", "x4")},
+        covariates=dict.fromkeys(("x1", "x2", "x3", "x4"), (0, 1)),
         pm_interval=1.0,
     )
 

@@ -1,6 +1,6 @@
 """The event types of a model: the fleet's types after rare ones are pooled."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,12 @@ class Kind:
     members: tuple[str, ...] = ()  # The log's labels that it stands for, if not just its own.
     # The cost models whose sum it costs: its own, or one for each part; none if unknown.
     margins: tuple[str, ...] = ()
+
+    def own_or_largest_part(self, by_label: Mapping[str, float]) -> float:
+        """A joint failure stops the machine once, for as long as its worst part does."""
+        return by_label.get(
+            self.label, max((by_label.get(p, 0.0) for p in self.parts), default=0.0)
+        )
 
 
 def pool_types(fleet: Fleet, fewest: int, keep: Collection[str]) -> list[Kind]:

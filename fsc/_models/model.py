@@ -236,7 +236,7 @@ class Model(Noted):
 
     def _nudge(self, name: str, step: Floats) -> tuple["Model", float]:
         values = self._parts[name].estimates.values
-        for share in 1e-3, -1e-3, 1e-5, -1e-5:
+        for share in 0.02, -0.02, 1e-4, -1e-4:
             try:
                 return self._with_estimates(name, values=values + share * step), share
             except ModelError:

@@ -15,10 +15,36 @@ from fsc._models.model import Model
 
 # Names that a quote gives to its own columns, so no covariate can have them.
 QUOTE_COLUMNS = frozenset(
-    "machine age last_overhaul last_pm past_failures expected_failures credibility "
-    "experience_factor price price_low price_high price_std_error pm_visits pm_interval "
-    "minor_failures catastrophic_failures maintenance_cost minor_cost catastrophic_cost sd "
-    "premium expenses commission risk_loading fee period saving loss_probability".split()
+    [
+        "machine",
+        "age",
+        "last_overhaul",
+        "last_pm",
+        "past_failures",
+        "expected_failures",
+        "credibility",
+        "experience_factor",
+        "price",
+        "price_low",
+        "price_high",
+        "price_std_error",
+        "pm_visits",
+        "pm_interval",
+        "minor_failures",
+        "catastrophic_failures",
+        "maintenance_cost",
+        "minor_cost",
+        "catastrophic_cost",
+        "sd",
+        "premium",
+        "expenses",
+        "commission",
+        "risk_loading",
+        "fee",
+        "period",
+        "saving",
+        "loss_probability",
+    ]
 )
 
 

@@ -1,0 +1,117 @@
+"""From the break-even price to the premium."""
+
+import numpy as np
+
+from fsc._arrays import Floats
+from fsc._data.log import Role
+from fsc._errors import ContractError
+from fsc._models.states import HistoryStates, Rates
+from fsc._pricing.contract import Contract
+from fsc._pricing.expected import Book
+from fsc._pricing.outcomes import Outcome
+
+_FEWEST_EFFECTIVE_PATHS = 200
+
+
+def needs_simulation(contract: Contract) -> bool:
+    return contract.principle not in (None, "expected-value")
+
+
+def loaded_price(contract: Contract, price: float, outcome: Outcome) -> float:
+    """The principle's value for one simulated contract."""
+    loading, distribution = contract.loading or 0.0, outcome.distribution
+    match contract.principle:
+        case "standard-deviation":
+            return price + loading * distribution.sd
+        case "variance":
+            return price + loading * distribution.sd**2
+        case "var":
+            return distribution.var(loading)
+        case "tvar":
+            return distribution.tvar(loading)
+    if outcome.effective_paths < min(_FEWEST_EFFECTIVE_PATHS, distribution.paths / 2):
+        raise ContractError(
+            f"With --loading {loading:g} the exponential premium hangs on about "
+            f"{outcome.effective_paths:.0f} of {distribution.paths:,} simulated contracts, so no "
+            f"reliable value can be given. Lower it to about {0.5 / distribution.sd:.1g}, or set "
+            "--limit."
+        )
+    # Only the loading is simulated; the price below it is exact.
+    return price + outcome.exponential - distribution.mean
+
+
+def premium_columns(contract: Contract, price: Floats, loaded: Floats | None) -> dict[str, Floats]:
+    """The steps from ``price`` to ``premium``, which add up."""
+    if not (contract.principle or contract.expenses or contract.commission):
+        return {}
+    if loaded is None:
+        loaded = (1 + (contract.loading or 0.0)) * price
+    premium = (loaded + contract.expenses) / (1 - contract.commission)
+    return {
+        "risk_loading": loaded - price,
+        "expenses": np.full(len(price), contract.expenses),
+        "commission": contract.commission * premium,
+        "premium": premium,
+    }
+
+
+def require_finite_exponential(book: Book) -> None:
+    """Refuse an exponential premium that is infinite: a simulation would return some number."""
+    model, terms, contract = book.model, book.terms, book.terms.contract
+    if contract.principle != "exponential" or not contract.loading or np.isfinite(terms.limit):
+        return
+    rates = Rates.of(model, HistoryStates(model), book.machines.profiles)
+    end = contract.duration
+    pull = contract.loading * max(1.0, terms.growth(end) * terms.discount(end))
+    capped = (contract.event_limit or np.inf) < np.inf
+    has_visits = book.schedule.visits(book.horizon).any()
+    for index, kind in enumerate(model._kinds):
+        if not terms.pays[index] or (capped if kind.role != Role.VISIT else not has_visits):
+            continue
+        for name, weight in zip(kind.margins, terms.weights(kind, rates), strict=True):
+            cost, mean = model._costs[name], np.max(weight * rates.positive_mean[name])
+            if mean and pull * mean >= cost.distribution.tail_rate:
+                most = contract.loading * cost.distribution.tail_rate / (pull * mean)
+                cure = f"a --loading below {most:.3g}, " if most else ""
+                raise _infinite(contract, f"the {cost.family} cost of '{name}'", cure)
+    if variance := model._frailty_variance:
+        _check_frailty(book, rates, variance)
+
+
+def _check_frailty(book: Book, rates: Rates, variance: float) -> None:
+    """Under gamma frailty the count is negative binomial, whose moments run out too."""
+    model, terms, machines = book.model, book.terms, book.machines
+    contract = terms.contract
+    assert model._minor is not None and contract.loading
+    end = contract.duration
+    levels = (np.arange(64) + 0.5) / 64
+    excess = np.zeros(rates.risk.shape)
+    for index, kind in enumerate(model._minor_kinds):
+        if terms.pays[index]:
+            weights = terms.weights(kind, rates)
+            costs = sum(
+                (w * rates.mean(m))[:, :, None] * model._costs[m].distribution.quantile(levels)
+                for m, w in zip(kind.margins, weights, strict=True)
+            )
+            paid = (
+                terms.layer(costs * terms.growth(end / 2)) + terms.downtime[index]
+            ) * terms.discount(end / 2)
+            growth = np.expm1(np.minimum(contract.loading * paid, 300)).mean(axis=2)
+            excess += rates.risk * rates.shares[:, :, index] * growth
+    schedule = book.schedule
+    integral = model._minor.wear.ahead(
+        machines.overhaul_age,
+        machines.visit_age,
+        schedule.first,
+        schedule.interval,
+        book.horizon[:, None],
+    )[:, 0]
+    if (excess.max(axis=1)[machines.profile] * integral >= machines.frailty(variance)[1]).any():
+        raise _infinite(contract, "the number of failures under frailty", "a lower --loading, ")
+
+
+def _infinite(contract: Contract, cause: str, cure: str) -> ContractError:
+    return ContractError(
+        f"The exponential principle has no finite value at --loading {contract.loading:g}: "
+        f"{cause} has too heavy a tail. Use {cure}a --limit or another principle."
+    )
