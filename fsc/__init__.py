@@ -42,6 +42,8 @@ __all__ = sorted(_HOME)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("fsc.plots")
     if name not in _HOME:
         raise AttributeError(f"module 'fsc' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"fsc.{_HOME[name]}"), name)
@@ -49,4 +51,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "__version__", "plots"]
