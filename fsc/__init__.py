@@ -36,6 +36,7 @@ _MODULES = {
     "_pricing.quotes": ("cost_distribution", "quote", "tariff"),
     "_pricing.sample": ("CostDistribution",),
     "_report.price_list": ("PriceList", "price"),
+    "_report.results": ("write_results",),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOME)

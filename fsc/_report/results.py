@@ -1,0 +1,103 @@
+"""The output folder of a price list or an evaluation."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from fsc._data.write import write_csv
+from fsc._errors import FscError
+from fsc._evaluation.evaluation import Evaluation
+from fsc._notes import warn
+from fsc._output import PathLike, staged_folder
+from fsc._report.price_list import PriceList
+
+PAGE, WORKBOOK = "report.html", "tariff.xlsx"
+_EVALUATION_TABLES = (
+    "contracts",
+    "loss_ratios",
+    "gini",
+    "loss_ratios_by_factor",
+    "development",
+    "quantiles",
+    "lorenz",
+    "lorenz_gini",
+    "ordered_lorenz",
+    "double_lift",
+    "adverse_selection",
+)
+
+
+def write_results(
+    result: PriceList | Evaluation,
+    folder: PathLike,
+    *,
+    report: bool = True,
+    command: str | None = None,
+) -> list[Path]:
+    """Write a result's files into a folder: all of them or, if anything fails, none.
+
+    A price list gives ``model.json``, ``parameters.csv``, ``tariff.csv``, ``quotes.csv``,
+    ``report.html`` and ``tariff.xlsx``. An evaluation gives a CSV file for each of its tables, and
+    ``report.html``. Other files in the folder are left alone.
+
+    Args:
+        result: From ``price``, ``backtest`` or ``evaluate``.
+        folder: Made if it does not exist.
+        report: False leaves out the page and the workbook.
+        command: What made the result, for the report to quote.
+
+    Returns:
+        The files that were written.
+    """
+    tables = _tables(result)
+    names = ["model.json"] if isinstance(result, PriceList) else []
+    names += tables
+    documents = [PAGE, WORKBOOK] if isinstance(result, PriceList) else [PAGE]
+    with staged_folder(folder) as stage:
+        if isinstance(result, PriceList):
+            result.model.save(stage / "model.json")
+        for name, table in tables.items():
+            write_csv(table, stage / name)
+        if report:
+            _write_documents(result, stage, command)
+            names += documents
+    stale = [name for name in documents if name not in names and Path(folder, name).exists()]
+    if stale:
+        warn(
+            f"{os.fspath(folder)} still holds {' and '.join(stale)} from an earlier run, which may "
+            "not match the new figures. Delete what is old, or run again with the report."
+        )
+    return [Path(folder, name) for name in names]
+
+
+def _tables(result: PriceList | Evaluation) -> dict[str, pd.DataFrame]:
+    if isinstance(result, PriceList):
+        return {
+            "parameters.csv": result.model.summary,
+            "tariff.csv": result.tariff,
+            "quotes.csv": result.quotes,
+        }
+    if isinstance(result, Evaluation):
+        # An empty table is written too, so that it replaces the one from an earlier run.
+        return {f"{name}.csv": getattr(result, name) for name in _EVALUATION_TABLES}
+    raise FscError(
+        "write_results takes the result of fsc.price, fsc.backtest or fsc.evaluate, not "
+        f"{type(result).__name__}."
+    )
+
+
+def _write_documents(result: PriceList | Evaluation, stage: Path, command: str | None) -> None:
+    # Imported here: Matplotlib alone takes longer to load than a small fleet takes to price.
+    if isinstance(result, PriceList):
+        from fsc._report.price_page import price_page
+        from fsc._report.workbook import write_workbook
+
+        page = price_page(result, command)
+        write_workbook(result, stage / WORKBOOK, command)
+    else:
+        from fsc._report.evaluation_page import evaluation_page
+
+        page = evaluation_page(result, command)
+    # A file name that is no valid Unicode reaches the command as lone surrogates.
+    (stage / PAGE).write_text(page, encoding="utf-8", errors="replace")
