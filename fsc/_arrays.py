@@ -90,7 +90,7 @@ def count_before(values: NDArray[Any], starts: Bools) -> NDArray[Any]:
     return before - before[latest(starts)]
 
 
-def chunks(size: int, step: int) -> Iterator[slice]:
+def chunks(size: int, step: float) -> Iterator[slice]:
     """Slices that cover ``range(size)`` in steps."""
     step = max(int(step), 1)
     for start in range(0, size, step):

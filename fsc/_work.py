@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from fsc._errors import FscError
@@ -36,6 +37,43 @@ def track(items: Iterable[T], total: int, description: str) -> Iterator[T]:
         _showing = False
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def busy(description: str) -> Iterator[None]:
+    """A spinner on a terminal, for work that has no steps to count."""
+    global _showing
+    if _showing or not (sys.stderr and sys.stderr.isatty()):
+        yield
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    _showing = True
+    try:
+        with Console(stderr=True).status(Text(description)):
+            yield
+    finally:
+        _showing = False
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[None]:
+    """Send the block's joblib tasks to a Dask scheduler."""
+    from joblib import parallel_config
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise FscError('--scheduler needs Dask. Install fsc with its extra: ".[dask]".') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise FscError(
+            f"Cannot reach the Dask scheduler at {address} ({error}). Check --scheduler."
+        ) from None
+    with client, parallel_config(backend="dask"):
+        yield
 
 
 def run_tasks(

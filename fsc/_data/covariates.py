@@ -7,8 +7,9 @@ from fsc._arrays import Ints, latest
 from fsc._data.log import Log
 from fsc._data.timeline import Timeline
 from fsc._errors import DataError
+from fsc._limits import MODEL_COLUMNS
 from fsc._notes import note, warn
-from fsc._words import counted, listed
+from fsc._words import counted, key, listed
 
 MISSING = "missing"
 
@@ -20,10 +21,10 @@ def is_numeric(values: pd.Categorical) -> bool:
 def interval_values(log: Log, timeline: Timeline, name: str) -> pd.Categorical:
     """The covariate on every interval. A number that stays blank is missing here."""
     if name in log.machine_covariates:
-        raw = log.machine_covariates[name]
+        raw = _one_spelling(name, log.machine_covariates[name])
         codes = raw.codes[timeline.machine]
     else:
-        raw = log.row_covariates[name]
+        raw = _one_spelling(name, log.row_covariates[name])
         codes = _fill_blanks(log, timeline, name, _one_per_instant(log, timeline, name, raw.codes))
     values = pd.Categorical.from_codes(codes, dtype=raw.dtype, validate=False)
     if (codes < 0).any() and not is_numeric(raw):
@@ -47,6 +48,23 @@ def require_complete(log: Log, timeline: Timeline, name: str, values: pd.Categor
             f"({listed(log.names[machines])}), and their other rows do not settle it. Fill it in, "
             "or leave it out of the formula."
         )
+
+
+def _one_spelling(name: str, values: pd.Categorical) -> pd.Categorical:
+    """Merge levels that differ only in case or spaces, under the most common spelling."""
+    if is_numeric(values) or len(values.categories) > MODEL_COLUMNS + 1:
+        return values
+    levels = list(values.categories)
+    if len({key(level) for level in levels}) == len(levels):
+        return values
+    counts = np.bincount(values.codes[values.codes >= 0], minlength=len(levels))
+    spelling: dict[str, str] = {}
+    for i in sorted(range(len(levels)), key=lambda i: (-counts[i], levels[i])):
+        spelling.setdefault(key(levels[i]), levels[i])
+    merged = pd.Categorical([spelling[key(level)] for level in levels])
+    changed = [f"'{old}' as '{new}'" for old, new in zip(levels, merged, strict=True) if old != new]
+    note(f"'{name}': read {counted(len(changed), 'spelling')} as another, {listed(changed)}.")
+    return pd.Categorical.from_codes(np.r_[merged.codes, -1][values.codes], dtype=merged.dtype)
 
 
 def _one_per_instant(log: Log, timeline: Timeline, name: str, row_codes: Ints) -> Ints:

@@ -141,7 +141,7 @@ def _treatment_coding(
         np.prod([len(levels[text]) - 1.0 for text in term if text in levels])
         for term in formula.terms
     )
-    _check_size(0, width)
+    _check_size(0, float(width))
     # Two levels stand for all: the second for every level but the base.
     sample = pd.DataFrame(
         {

@@ -83,14 +83,14 @@ class Expression:
             values = np.asarray(frame[self.variables[int(node.id[2:-1])]])
             return values.astype(float) if values.dtype.kind in "biuf" else values.astype(object)
         function, operands = _operation(node)
-        values = [self._value(operand, frame) for operand in operands]
-        is_text = [isinstance(v, str) or v.dtype == object for v in values]
+        arguments = [self._value(operand, frame) for operand in operands]
+        is_text = [isinstance(v, str) or v.dtype == object for v in arguments]
         if any(is_text) and not (function in (np.equal, np.not_equal) and all(is_text)):
             raise ModelError(
                 f"'{self.text}' does arithmetic on text. Use a text column by its name alone, "
                 "or make it numbers."
             )
-        return np.asarray(function(*values), dtype=float)
+        return np.asarray(function(*arguments), dtype=float)
 
 
 @lru_cache(maxsize=4096)

@@ -10,13 +10,13 @@ import pandas as pd
 from fsc import _limits
 from fsc._arrays import Bools, Floats, Ints, count_before, sum_by
 from fsc._data import overview, split
-from fsc._data.covariates import interval_values, require_complete
+from fsc._data.covariates import interval_values, is_numeric, require_complete
 from fsc._data.history import History, parse_history
 from fsc._data.log import DAYS_PER_YEAR, Log, Role
 from fsc._data.timeline import build_timeline
 from fsc._errors import DataError, ModelError
-from fsc._notes import Note, Noted, collect, tell
-from fsc._words import as_label, choices, counted, find, key
+from fsc._notes import Note, Noted, collect, note, tell
+from fsc._words import amount, as_label, choices, counted, find, key
 
 
 class Fleet(Noted):
@@ -58,9 +58,7 @@ class Fleet(Noted):
     @property
     def covariates(self) -> pd.DataFrame:
         """The columns that could be factors, and what stands in the way of the others."""
-        with collect(silent=True):
-            columns = {name: self._covariate(name) for name in self._covariate_names}
-        return overview.covariate_table(self._timeline, columns)
+        return overview.covariate_table(self._timeline, self._readable_covariates())
 
     @property
     def events(self) -> pd.DataFrame:
@@ -104,11 +102,9 @@ class Fleet(Noted):
             "overhaul_age": line.stop - line.last_overhaul,
             "visit_age": visit_age(line.last_overhaul, line.last_pm),
         }
-        for name in self._covariate_names:
-            values = self._covariate(name)
-            numeric = values.categories.dtype.kind in "fiu"
+        for name, values in self._readable_covariates().items():
             columns[f"{name}_" if name in columns else name] = (
-                np.asarray(values, dtype=float) if numeric else values
+                np.asarray(values, dtype=float) if is_numeric(values) else values
             )
         minor = self.summary.query("role == 'minor'")
         frequent = minor.nlargest(_limits.FAILURE_TYPES, "events").sort_index()["event"]
@@ -140,8 +136,9 @@ class Fleet(Noted):
     def _headline(self) -> str:
         line = self._timeline
         return (
-            f"{counted(len(self), 'machine')}, exposure {self.exposure:,.6g} "
-            f"({self._log.time_unit}), {counted(line.minor[line.observed].sum(), 'minor failure')}, "
+            f"{counted(len(self), 'machine')}, exposure {amount(self.exposure)} "
+            f"({self._log.time_unit}), "
+            f"{counted(line.minor[line.observed].sum(), 'minor failure')}, "
             f"{counted(line.catastrophic[line.observed].sum(), 'catastrophic failure')}, "
             f"{counted(line.visit[line.observed].sum(), 'visit')}"
         )
@@ -185,6 +182,17 @@ class Fleet(Noted):
         for item in notes:
             tell(item)
         return values
+
+    def _readable_covariates(self) -> dict[str, pd.Categorical]:
+        """All of them, quietly: a column that no formula uses must not stop or clutter a run."""
+        columns = {}
+        for name in self._covariate_names:
+            try:
+                with collect(silent=True):
+                    columns[name] = self._covariate(name)
+            except DataError as error:
+                note(f"'{name}' cannot be a covariate as it stands. {error}")
+        return columns
 
     def _resolve(self, item: History) -> History:
         """``item`` with its label spelled as in this fleet, or an error if there is none such."""

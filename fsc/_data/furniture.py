@@ -92,7 +92,7 @@ def _is_units(grid: Grid, position: int) -> bool:
     if any(is_value(unit) for unit, _ in pairs):
         return False
     return all(len(unit) > 1 and not unit.strip("-=") for unit in row) or any(
-        is_value(value) and unit != "-" for unit, value in pairs
+        (is_value(value) or not value) and unit != "-" for unit, value in pairs
     )
 
 

@@ -21,7 +21,7 @@ LabelOption = Label | Iterable[Label] | None
 
 UNKNOWN = "unknown"
 _BLANKS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
-_DEFAULTS = {
+DEFAULT_LABELS = {
     "maintenance": ("m", "pm", "maintenance"),
     "catastrophic": ("fc", "catastrophic", "overhaul"),
     "end": ("end", "censored", "0"),
@@ -82,7 +82,7 @@ def read_labels(table: Table, columns: Columns, options: Mapping[str, LabelOptio
     given = _given_meanings(options)
     meaning_of = {
         label: meaning
-        for meaning, labels in _DEFAULTS.items()
+        for meaning, labels in DEFAULT_LABELS.items()
         if options[meaning] is None
         for label in labels
     } | {label: meaning for label, (meaning, _) in given.items()}

@@ -136,8 +136,9 @@ def _add_ties(log: Log, types: list[EventType], rows: _Rows) -> tuple[_Rows, lis
     if negative.any():
         warn(
             f"{log.source}: negative costs of {amount(known[negative].sum())} in all have nothing "
-            f"to net against and are left out (rows {listed(np.sort(log.rows[merged.row[negative]]))}"
-            "). A credit note alone is not counted as an event. To net it, give it the time and "
+            "to net against and are left out "
+            f"(rows {listed(np.sort(log.rows[merged.row[negative]]))}). "
+            "A credit note alone is not counted as an event. To net it, give it the time and "
             "type of its invoice."
         )
     return merged.take(~only_credit), [

@@ -142,7 +142,7 @@ def _pair_margins(
             f"In the joint failure '{kind.label}', {' and '.join(differs)} clearly costs more or "
             "less than alone, so its parts have cost models of their own."
         )
-    names = []
+    names: list[str] = []
     for part, sample in zip(kind.parts, samples, strict=True):
         name = own_margin(kind.label, part)
         if part in unit_costs:
@@ -223,6 +223,6 @@ def _compare_totals(data: CostData, kinds: Sequence[Kind], costs: Mapping[str, C
         cases = [f"'{a}' {amount(fitted[a])} against {amount(actual[a])}" for a in worst]
         warn(
             f"Fitted and actual cost totals part ways: {amount(fitted_total)} against "
-            f"{amount(total)} in all; {'; '.join(cases)}. Prices follow the fitted costs. The gamma "
-            "(--cost-family gamma) keeps a lone type's mean; check the largest costs too."
+            f"{amount(total)} in all; {'; '.join(cases)}. Prices follow the fitted costs. "
+            "The gamma (--cost-family gamma) keeps a lone type's mean; check the largest costs too."
         )

@@ -76,8 +76,9 @@ class AdditiveForm:
         self._unit = ages.unit
         self.terms = terms
         self.bound_terms = ("kappa", "kappa", "gamma") if "kappa" in terms else terms
-        self.start = np.full(len(terms), 1 / len(terms))
-        self.lower, self.upper = np.zeros(len(terms)), np.full(len(terms), np.inf)
+        self.start: Floats = np.full(len(terms), 1 / len(terms))
+        self.lower: Floats = np.zeros(len(terms))
+        self.upper: Floats = np.full(len(terms), np.inf)
 
     def exposure(self, point: Floats) -> tuple[Floats, Floats, None]:
         return self._integrals @ point, self._integrals, None
@@ -102,11 +103,11 @@ class WeibullForm:
         self._ages = ages
         self._size = size = 3 if "kappa" in terms else 2
         self.terms = terms
-        self.bound_terms = ("scale", "shape", "kappa")[:size]
+        self.bound_terms: tuple[str, ...] = ("scale", "shape", "kappa")[:size]
         level = np.log(len(ages.event_age) / (ages.stop - ages.start).sum())
-        self.start = np.array([level, 0.0, 0.5])[:size]
-        self.lower = np.array([-np.inf, np.log(0.01), 0.0])[:size]
-        self.upper = np.array([np.inf, np.log(200), 1.0])[:size]
+        self.start: Floats = np.array([level, 0.0, 0.5])[:size]
+        self.lower: Floats = np.array([-np.inf, np.log(0.01), 0.0])[:size]
+        self.upper: Floats = np.array([np.inf, np.log(200), 1.0])[:size]
 
     def _log_age(self, point: Floats, age: Floats, visit_age: Floats) -> tuple[Floats, Floats]:
         """The log of the effective age, and its derivative in kappa."""

@@ -1,6 +1,7 @@
 """Maximum likelihood for a failure intensity."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -124,9 +125,7 @@ def _reduce(intervals: Intervals, formula: Formula, option: str, by_machine: boo
     span = np.ptp(matrix, axis=0)
     far = (np.abs(mean) > 10 * deviation) & ~((matrix == 0) | (matrix == 1)).all(axis=0)
     for name, value in zip(np.array(design.names)[far], mean[far], strict=True):
-        note(
-            f"{option}: '{name}' lies far from 0, so the baseline is reported at its mean, {value:g}."
-        )
+        note(f"{option}: '{name}' lies far from 0, so it stays centred at its mean, {value:g}.")
     groups = Groups((matrix - mean) / span, machine, len(machine_rows), group[failed])
     return _Data(design, ages, groups, mean, span, np.where(far, mean, 0.0))
 
@@ -186,7 +185,7 @@ class _Fit:
         data, parts = self.data, self.likelihood
         effects = point[parts.effects] / data.span
         with np.errstate(all="ignore"):
-            factor = np.exp(effects @ (data.center - data.mean))
+            factor: Any = np.exp(effects @ (data.center - data.mean))
             baseline = self.form.natural(point[parts.baseline], factor)
         return np.r_[list(baseline.values()), effects, point[parts.effects.stop :]]
 
@@ -199,7 +198,7 @@ class _Fit:
         covariance = slopes @ covariance @ slopes.T
         if not np.isfinite(covariance).all():
             raise NoMaximum
-        on_bound = {j: self._position(j) for j in np.flatnonzero(~best.free)}
+        on_bound = {j: self._position(j) for j in np.flatnonzero(~best.free).tolist()}
         for i in on_bound.values():
             covariance[i] = covariance[:, i] = 0.0
         events = len(data.ages.event_age)
@@ -282,8 +281,8 @@ class _Fit:
         end = self._natural(edge)
         low, high = sorted((float(estimate[i]), float(end[i])))
         note(
-            f"{' '.join(self.names[i])} is on its bound {estimate[i]:g}. Its interval, {low:.4g} to "
-            f"{high:.4g}, is from the profile likelihood, and its standard error is that width "
-            "over 1.96."
+            f"{' '.join(self.names[i])} is on its bound {estimate[i]:g}. Its interval, "
+            f"{low:.4g} to {high:.4g}, is from the profile likelihood, and its standard error is "
+            "that width over 1.96."
         )
         return Profile(low, high, tuple(map(float, end - estimate)))

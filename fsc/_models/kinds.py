@@ -83,7 +83,9 @@ def kind_of_events(fleet: Fleet, kinds: Sequence[Kind]) -> Ints:
     """For each of the fleet's events, its position in ``kinds``; -1 if none or not observed."""
     position = {key(label): i for i, kind in enumerate(kinds) for label in kind.members}
     position |= {key(kind.label): i for i, kind in enumerate(kinds)}
-    by_role = {kind.role: i for i, kind in enumerate(kinds) if kind.role != Role.MINOR}
+    by_role: dict[Role, int] = {
+        kind.role: i for i, kind in enumerate(kinds) if kind.role != Role.MINOR
+    }
     line = fleet._timeline
     lookup = [by_role.get(t.role, position.get(key(t.label), -1)) for t in line.events.types]
     found = np.array(lookup, dtype=np.int16)[line.events.type]

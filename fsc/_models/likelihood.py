@@ -38,7 +38,7 @@ class Likelihood:
         base, effects, groups = self.baseline, self.effects, self.groups
         both = slice(0, effects.stop)
         value, event_scores, event_hessian = self.form.events(point[base])
-        value += self._event_sum @ point[effects]
+        value += float(self._event_sum @ point[effects])
         gradient, hessian = np.zeros(len(point)), np.zeros((len(point), len(point)))
         gradient[base], gradient[effects] = event_scores.sum(axis=0), self._event_sum
         hessian[base, base] = event_hessian

@@ -103,10 +103,10 @@ def fit_logit(
     cure = "Use fewer terms in --types, or pool more types with --min-type-count."
     _limits.check_limit(len(names), _limits.MODEL_COLUMNS, "columns of the type model", cure)
     _limits.check_limit(len(matrix) * len(names), _limits.DESIGN_CELLS, "type model cells", cure)
-    counts = np.bincount(
+    cells = np.bincount(
         regressors.group * classes + sample.outcome, minlength=len(matrix) * classes
     )
-    counts = counts.reshape(-1, classes).astype(float)
+    counts = cells.reshape(-1, classes).astype(float)
     totals = counts.sum(axis=1)
 
     def objective(point: Floats) -> tuple[float, Floats, Floats]:
@@ -122,7 +122,7 @@ def fit_logit(
 
     start = np.zeros(len(names))
     start[::width] = np.log(counts.sum(axis=0)[:-1] / counts[:, -1].sum())
-    precision = np.zeros(len(names))
+    precision: Floats = np.zeros(len(names))
     fitted = _statsmodels_fit(counts, matrix, objective, start)
     if fitted is None:
         # statsmodels has no line search and no answer to separation: find both for it.

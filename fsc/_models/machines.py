@@ -220,9 +220,7 @@ def _check_same_reading(model: Model, fleet: Fleet) -> None:
         note(f"The model does not know the failure type {listed(unknown)} of {fleet._log.source}.")
     fitted, given = model._training and model._training.time_unit, fleet._log.time_unit
     if fitted and key(fitted) != key(given) and "time" not in (key(fitted), key(given)):
-        warn(
-            f"The model's time is in '{fitted}' and this log's in '{given}'. They must be the same."
-        )
+        warn(f"The model's time is in '{fitted}' and this log's in '{given}'. They must agree.")
 
 
 def _from_table(

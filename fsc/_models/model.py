@@ -12,6 +12,7 @@ import pandas as pd
 from fsc._arrays import Floats
 from fsc._data.history import History, parse_history
 from fsc._data.log import Role
+from fsc._data.overview import ROLE_NAMES
 from fsc._errors import ModelError
 from fsc._models.copula import Copula
 from fsc._models.costs import Cost
@@ -214,6 +215,21 @@ class Model(Noted):
 
     def _kind_index(self, role: Role) -> int | None:
         return next((i for i, kind in enumerate(self._kinds) if kind.role == role), None)
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        """The options of ``read_events`` that give a log the roles that this model's log had."""
+        from fsc._data.labels import DEFAULT_LABELS
+
+        options: dict[str, Any] = {}
+        for kind in self._kinds:
+            usual = DEFAULT_LABELS.get(ROLE_NAMES[kind.role], ())
+            labels = kind.members or (kind.label,)
+            if usual and not {*map(key, labels)} <= {*usual}:
+                options[ROLE_NAMES[kind.role]] = labels
+        if self._training and self._training.count_ties:
+            options["ties"] = "count"
+        return options
 
     @property
     def _frailty_variance(self) -> float:

@@ -87,7 +87,7 @@ def penalised(objective: Objective, precision: Floats) -> Objective:
     def with_prior(point: Floats) -> tuple[float, Floats, Floats]:
         value, gradient, hessian = objective(point)
         pull = precision * point
-        return value - 0.5 * pull @ point, gradient - pull, hessian - np.diag(precision)
+        return value - 0.5 * float(pull @ point), gradient - pull, hessian - np.diag(precision)
 
     return with_prior
 

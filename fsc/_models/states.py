@@ -109,7 +109,7 @@ class Rates:
         for values in rates.risk, rates.overhaul_risk[:, None], *rates.positive_mean.values():
             if (wild := ~(values < 1e100).all(axis=1)).any():
                 raise DataError(
-                    f"The model gives no finite risk or cost for {profiles[wild].iloc[0].to_dict()}. "
+                    f"No finite risk or cost for {profiles[wild].iloc[0].to_dict()}. "
                     "Check that these covariates are in the units of the log."
                 )
         return rates

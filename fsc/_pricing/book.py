@@ -90,9 +90,9 @@ def _warn_if_far(book: Book) -> None:
     reached = machines.age + book.horizon
     if (far := reached > _FAR_AGE * training.oldest).any():
         warn(
-            f"{counted(far.sum(), 'quote')} for ages up to {reached.max():.6g}, far beyond the oldest "
-            f"age in the data ({training.oldest:.6g}): there the price rests on the baseline's "
-            "form, not on experience."
+            f"{counted(far.sum(), 'quote')} for ages up to {reached.max():.6g}, far beyond the "
+            f"oldest age in the data ({training.oldest:.6g}): there the price rests on the "
+            "baseline's form, not on experience."
         )
     for name in machines.profiles.columns:
         if (span := book.model._variables[name].range) is not None:

@@ -70,8 +70,8 @@ class Contract:
             raise ContractError("--pm-interval and --pm-visits both set the visits. Give one.")
         if self.event_limit and self.limit and self.limit < self.event_limit < math.inf:
             raise ContractError(
-                f"--event-limit {self.event_limit:g} is above --limit {self.limit:g}, which caps the "
-                "whole contract. Swap them, or leave out --event-limit."
+                f"--event-limit {self.event_limit:g} is above --limit {self.limit:g}, which "
+                "caps the whole contract. Swap them, or leave out --event-limit."
             )
         if self.cover is not None:
             labels = [self.cover] if isinstance(self.cover, str | Real) else list(self.cover)

@@ -105,7 +105,8 @@ class Forecast:
         group, first = group_rows(keys, len(machines))
         generator = self.generator[machines.profile[first]]
         fastest = np.abs(generator).max(axis=(1, 2))
-        frailty = weight = np.ones((len(first), 1))
+        frailty: Floats = np.ones((len(first), 1))
+        weight = frailty
         if variance := model._frailty_variance:
             shape, rate = (values[first] for values in machines.frailty(variance))
             spread = (fastest * reach / rate).max()
@@ -192,7 +193,7 @@ class Forecast:
     def _afterwards(self, rows: slice, risk: Floats, times: Floats, horizon: Floats) -> Floats:
         interval, duration = self.schedule.interval, self.duration
         if np.isinf(interval) or not self.wear.kappa:
-            interval, phase = np.inf, np.zeros(len(risk))
+            interval, phase = np.inf, 0 * risk
         else:
             phase = interval - self.schedule.first[rows]
         window = (phase // duration).astype(np.int64)

@@ -1,6 +1,7 @@
 """The computed break-even price and its parts."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import ceil
 from typing import Any
 
@@ -78,7 +79,7 @@ def _batches(book: Book, rows: Ints, states: int) -> list[slice]:
         per_profile, is_new = 8 * per_profile, np.ones(len(rows), dtype=bool)
     cells = np.cumsum(is_new * per_profile + max(_BATCH_CELLS / _BATCH, 200 * states, 8 * visits))
     edges = [0, *(np.flatnonzero(np.diff(cells // _BATCH_CELLS)) + 1), len(rows)]
-    return [slice(a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(a, b) for a, b in pairwise(edges)]
 
 
 def _price_batch(book: Book, states: HistoryStates) -> Floats:

@@ -108,7 +108,7 @@ def _search(book: Book) -> Floats:
             break
     else:
         warn(
-            f"The price still falls at {_MOST_VISITS} visits, where the search ends. Check their cost."
+            f"The price still falls at {_MOST_VISITS} visits, the most searched. Check their cost."
         )
     return np.array(curve)
 
@@ -117,9 +117,7 @@ def _doubt_kappa(book: Book, visits: Ints, saving: Floats) -> None:
     """Warn if the advice would lose money at either end of kappa's interval."""
     model = book.model
     if model._minor is None or "kappa" not in model._minor.terms:
-        warn(
-            "The model has no kappa, so visits prevent nothing in it and the advice is to make none."
-        )
+        warn("The model has no kappa, so visits prevent nothing and the advice is to make none.")
         return
     estimates = model._minor.estimates
     index = estimates.names.index(("baseline", "kappa"))
@@ -136,7 +134,7 @@ def _doubt_kappa(book: Book, visits: Ints, saving: Floats) -> None:
         losing = f" In that range the advice loses money for {counted(reversed_.sum(), 'row')}."
         warn(
             f"kappa is too uncertain to support this advice: its 95% interval is {low:.2f} to "
-            f"{high:.2f}.{losing * bool(reversed_.any())} Try a new schedule on a few machines first."
+            f"{high:.2f}.{losing * bool(reversed_.any())} Try it on a few machines first."
         )
 
 

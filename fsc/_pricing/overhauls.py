@@ -6,6 +6,7 @@ contract's end lie in the calendar of visits. One table over those two serves al
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from math import ceil, exp, lgamma, sqrt
 
 import numpy as np
@@ -121,7 +122,7 @@ class AfterOverhaul:
         grading = 2 if self.wear.baseline.power < 1 and self.wear.kappa else 1
         pieces = [
             low + (high - low) * (np.arange(count) / count) ** grading
-            for low, high in zip(cuts[:-1], cuts[1:], strict=True)
+            for low, high in pairwise(cuts)
             for count in [max(ceil((high - low) / step - 1e-6), 1)]
         ]
         return np.concatenate([*pieces, [end]])

@@ -17,7 +17,7 @@ from fsc._pricing.outcomes import PATHS_AT_ONCE, Payer, choose_paths
 from fsc._pricing.quotes import level_name
 from fsc._pricing.sample import CostDistribution
 from fsc._pricing.uncertainty import price_shifts
-from fsc._simulation.fleet import generator
+from fsc._simulation.engine import generator
 from fsc._words import counted
 from fsc._work import run_tasks
 

@@ -20,7 +20,7 @@ from fsc._pricing.expected import COST_COLUMNS, COUNT_COLUMNS, Book, expected_co
 from fsc._pricing.outcomes import choose_paths, simulate_contract
 from fsc._pricing.sample import CostDistribution
 from fsc._pricing.uncertainty import relative_error
-from fsc._simulation.fleet import generator
+from fsc._simulation.engine import generator
 from fsc._words import counted
 from fsc._work import run_tasks
 

@@ -89,5 +89,5 @@ def paths_for(level: float) -> int:
 def check_level(level: float, paths: int) -> None:
     if paths < paths_for(level):
         raise ContractError(
-            f"{paths:,} paths are too few for the level {level}. Give --paths {paths_for(level)} or more."
+            f"{paths:,} paths are too few for the level {level}. Give --paths {paths_for(level)}."
         )

@@ -58,7 +58,7 @@ class Terms:
             if self._is_split(kind) and (lone := [p for p in kind.parts if p not in model._costs]):
                 raise ContractError(
                     f"--cover takes part of '{kind.label}', whose cost is known only as a total, "
-                    f"and {listed(lone)} has no cost alone to split it by. Cover '{kind.label}' too."
+                    f"and {listed(lone)} has no cost alone to split it by. Cover all of it."
                 )
 
     def _covered(self, model: Model) -> set[str]:
@@ -78,7 +78,7 @@ class Terms:
             if hidden and kind.role == Role.MINOR and kind.label not in covered:
                 warn(
                     f"'{kind.label}' holds rare joint failures with {listed(sorted(hidden))}, and "
-                    "this cover pays nothing of it. Refit with a lower --min-type-count to count them."
+                    "this cover pays nothing of it. Refit with a lower --min-type-count."
                 )
         return covered
 
@@ -126,7 +126,7 @@ class Terms:
     def expected(self, model: Model, index: int, rates: Rates, time: Any) -> Floats:
         """The discounted mean payment for one event at ``time``, by profile and state."""
         kind = model._kinds[index]
-        payment = np.zeros(rates.risk.shape)
+        payment: Floats = np.zeros(rates.risk.shape)
         if not (self.pays[index] and self.has_costs):
             return payment
         scales = [weight * self.growth(time) for weight in self.weights(kind, rates)]
@@ -164,9 +164,7 @@ def _limited(model: Model, kind: Kind, means: list[Any], zeros: list[Any], limit
     return first * (second * together + zeros[1] * alone[0]) + zeros[0] * second * alone[1]
 
 
-def _limited_pair(
-    shapes: list[Distribution], theta: float, means: list[Any], limit: float
-) -> Floats:
+def _limited_pair(shapes: list[Any], theta: float, means: list[Any], limit: float) -> Floats:
     first, second, weights = pair_nodes(shapes[0], shapes[1], theta)
     a, b = (mean.ravel() for mean in means)
     group, rows = group_rows([a, b], len(a))

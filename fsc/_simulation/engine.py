@@ -9,6 +9,7 @@ import numpy as np
 from fsc import _limits
 from fsc._arrays import Floats, Ints
 from fsc._data.log import Role
+from fsc._errors import ModelError
 from fsc._models.baselines import effective_age
 from fsc._models.copula import partner_level
 from fsc._models.machines import Machines
@@ -126,8 +127,8 @@ class Simulator:
         kind = np.full(len(time), NO_EVENT, dtype=np.int16)
         kind[fails] = self._draw_types(now.profile[fails], now.state[fails], rng)
         for happens, role in (breaks, Role.CATASTROPHIC), (visited, Role.VISIT):
-            if happens.any():
-                kind[happens] = model._kind_index(role)
+            if (index := model._kind_index(role)) is not None:
+                kind[happens] = index
         costs = self._draw_costs(kind, now.profile, now.state, rng)
         at_risk_from = np.minimum(now.time, time)
         step = Step(now.path, time, at_risk_from, kind, now.profile, now.state, ends, costs)
@@ -202,6 +203,13 @@ class Simulator:
                     cost *= rng.random(len(rows)) >= self.rates.zero_probability[margin.label][cell]
                 costs[rows, column] = cost
         return costs
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ModelError(f"--seed is {seed!r}. Give a whole number, 0 or more.") from None
 
 
 def _wait(baseline: Any, age: Floats, risk: Floats, rng: np.random.Generator) -> Floats:

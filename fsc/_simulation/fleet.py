@@ -10,6 +10,8 @@ import pandas as pd
 from fsc import _limits
 from fsc._arrays import Floats, chunks, distinct_rows, run_starts
 from fsc._data.log import Role
+from fsc._data.numbers import require_numbers
+from fsc._data.table import read_table
 from fsc._errors import DataError, ModelError
 from fsc._models.handwritten import as_variable
 from fsc._models.kinds import find_label
@@ -17,7 +19,7 @@ from fsc._models.machines import Machines, machine_frame, whole_numbers
 from fsc._models.model import Model
 from fsc._models.schedule import Schedule
 from fsc._notes import note
-from fsc._simulation.engine import Changes, Simulator, Step
+from fsc._simulation.engine import Changes, Simulator, Step, generator
 from fsc._simulation.layouts import LAYOUTS, Simulated
 from fsc._words import as_label, choices, find, listed
 from fsc._work import track
@@ -34,7 +36,7 @@ def simulate(
     covariates: Mapping[str, Any] | None = None,
     observation: Any = None,
     pm_interval: float | None = None,
-    covariate_paths: pd.DataFrame | None = None,
+    covariate_paths: Any = None,
     downtime: Mapping[str, float] | None = None,
     layout: str = "fsc",
 ) -> pd.DataFrame:
@@ -51,7 +53,7 @@ def simulate(
         observation: How long each machine is followed: a number, one per machine, or such a
             function. By default nine in ten are followed for 5 years and the rest for 3 to 5.
         pm_interval: The time between visits: by default the model's, and ``math.inf`` for none.
-        covariate_paths: Rows of ``machine``, ``time`` and covariates. From that age on the
+        covariate_paths: A table of ``machine``, ``time`` and covariates. From that age on the
             machine has those values; a blank keeps the one before. The log gets a column ``start``.
         downtime: By label, the time after such an event in which no failure can happen. The log
             gets a column ``start`` for ``start_col``, so that a refit leaves that time out.
@@ -92,19 +94,12 @@ def simulate(
     return LAYOUTS[layout](Simulated.of(simulator, names, steps))
 
 
-def generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise ModelError(f"--seed is {seed!r}. Give a whole number, 0 or more.") from None
-
-
 def _new_machines(
     model: Model, size: Any, given: Mapping[str, Any], rng: np.random.Generator
 ) -> pd.DataFrame:
     if not isinstance(size, int | np.integer) or size < 1:
         raise ModelError(f"--size is {size!r}. Give the number of machines, 1 or more.")
-    _limits.check_limit(size, _limits.ROWS // 2, "machines", "Simulate fewer.")
+    _limits.check_limit(int(size), _limits.ROWS // 2, "machines", "Simulate fewer.")
     sources: dict[str, Any] = {}
     for written, source in given.items():
         if (name := find(written, model._variables)) is None:
@@ -168,11 +163,18 @@ def _downtimes(model: Model, given: Mapping[str, float] | None) -> Floats | None
 
 
 def _read_paths(
-    model: Model, start: Machines, names: np.ndarray, paths: pd.DataFrame
+    model: Model, start: Machines, names: np.ndarray, source: Any
 ) -> tuple[Machines, Changes]:
     """The machines with the profiles that they reach later added, and when they reach them."""
     wanted = ["machine", "time", *model._covariates]
-    paths = paths.rename(columns=lambda name: find(name, wanted) or name)
+    table = read_table(source, expect=wanted)
+    paths = pd.DataFrame(index=table.rows)
+    for column in table.columns:
+        name = find(column, wanted) or column
+        if name == "time" or (name in model._covariates and model._variables[name].range):
+            paths[name] = require_numbers(table, column, allow_blank=name != "time")
+        else:
+            paths[name] = np.asarray(table.labels(column), dtype=object)
     unknown = [name for name in paths.columns if name not in wanted]
     if unknown or not {"machine", "time"} < {*paths.columns}:
         raise DataError(
@@ -180,10 +182,10 @@ def _read_paths(
             f"{listed(list(paths.columns))}."
         )
     machine = pd.Index([*map(as_label, names)]).get_indexer([*map(as_label, paths["machine"])])
-    time = pd.to_numeric(paths["time"], errors="coerce").to_numpy(dtype=float)
+    time = paths["time"].to_numpy()
     if (wrong := (machine < 0) | ~(time >= 0)).any():
         raise DataError(
-            f"covariate_paths, index {listed(paths.index[wrong], 5)}: the machine is not among "
+            f"{table.where(np.flatnonzero(wrong))}: the machine is not among "
             "those simulated, or the time is no age. New machines are called 1, 2, ..."
         )
     first = start.profiles.iloc[start.profile].assign(machine=np.arange(len(start)), time=-np.inf)

@@ -1,0 +1,3 @@
+from fsc._cli.main import main
+
+main()

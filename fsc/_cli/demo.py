@@ -1,0 +1,53 @@
+"""A simulated forklift fleet to try fsc on."""
+
+import pandas as pd
+
+from fsc._models.handwritten import make_model
+from fsc._simulation.fleet import simulate
+
+ARGUMENTS = (
+    *("--duration", "3"),
+    *("--failures", "site + shifts + had(mast)"),
+    *("--types", "site"),
+)
+
+
+def demo_log() -> pd.DataFrame:
+    """1,200 forklifts with two visits a year. Ages are in years."""
+    model = make_model(
+        baseline={"alpha": 0.55, "kappa": 0.7, "gamma": 0.3},
+        failures={
+            "site[T.cold store]": 0.3,
+            "site[T.foundry]": 0.55,
+            "shifts": 0.22,
+            "had(mast)": 0.2,
+        },
+        catastrophic={"rate": 0.11, "shape": 2.3},
+        types={
+            "battery": {"Intercept": 0.3, "site[T.cold store]": 0.7},
+            "brakes": {"Intercept": 0.5, "site[T.foundry]": 0.2},
+            "hydraulics": {"Intercept": 0.9, "site[T.foundry]": 0.4},
+            "hydraulics+mast": {"Intercept": -1.2},
+            "mast": {},
+        },
+        joint={"hydraulics+mast": ("hydraulics", "mast")},
+        costs={
+            "pm": {"mean": 180, "shape": 30},
+            "battery": {"mean": 520, "shape": 4},
+            "brakes": {"mean": 260, "shape": 6},
+            "hydraulics": {"mean": 390, "shape": 3},
+            "mast": {"mean": 840, "shape": 5},
+            "overhaul": {"mean": 4200, "shape": 12},
+        },
+        copula={"hydraulics+mast": 3.0},
+        covariates={
+            "site": {"warehouse": 0.55, "cold store": 0.25, "foundry": 0.2},
+            "shifts": {1: 0.45, 2: 0.35, 3: 0.2},
+        },
+        pm_interval=0.5,
+        maintenance_label="pm",
+        catastrophic_label="overhaul",
+    )
+    log = simulate(model, 1200, seed=1, observation=lambda rng, size: rng.uniform(2, 8, size))
+    log["machine"] = [f"FL-{number:04d}" for number in log["machine"]]
+    return log.round({"time": 6, "cost": 2}).rename(columns={"time": "years"})

@@ -1,0 +1,31 @@
+"""The ``fsc`` command's entry point."""
+
+import sys
+
+import click
+
+from fsc import __version__
+from fsc._cli.commands import COMMANDS
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    commands=COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Examples: 'fsc demo' prices an example fleet; 'fsc price --help' lists the options.",
+)
+@click.version_option(__version__, prog_name="fsc")
+def cli() -> None:
+    """Price full-service maintenance contracts from a fleet's service history."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # An ASCII terminal must not stop a run.
+            stream.reconfigure(errors="backslashreplace")
+    cli(arguments, prog_name="fsc", obj=sys.argv[1:] if arguments is None else arguments)

@@ -1,0 +1,88 @@
+"""The few lines with which a command ends."""
+
+from fsc._cli.screen import Screen
+from fsc._data.expression import quoted
+from fsc._data.fleet import Fleet
+from fsc._models.model import Model
+from fsc._report.price_list import PriceList
+from fsc._words import amount, counted, listed
+
+_PROFILES_SHOWN = 12
+
+
+def show_fleet(screen: Screen, fleet: Fleet) -> None:
+    screen.say(f"{fleet._log.source}: {fleet._headline()}.")
+
+
+def show_account(screen: Screen, fleet: Fleet) -> None:
+    account = fleet.account
+    screen.table(account.drop(columns=["cost"] * (fleet._log.cost is None)), "Rows and money")
+
+
+def show_selection(screen: Screen, model: Model) -> None:
+    if len(model.selection):
+        screen.table(model.selection, "Selection")
+
+
+def suggest_factors(screen: Screen, fleet: Fleet) -> None:
+    usable = fleet.covariates.query("usable")["covariate"].tolist()
+    screen.say("\nNo formula was given, so the tariff is flat.")
+    if usable:
+        screen.say(f"Columns that could be factors: {listed(usable, 20)}. For instance, add")
+        screen.say(f'  --failures "{" + ".join(map(quoted, usable[:3]))}"'.replace("`", ""))
+
+
+def show_prices(screen: Screen, result: PriceList) -> None:
+    tariff, quotes, contract = result.tariff, result.quotes, result.contract
+    factors = list(tariff.columns[: tariff.columns.get_loc("price")])
+    has_price = tariff["price"].notna().all()
+    order = "price" if has_price else "minor_failures"
+    shown = ["price", "price_low", "price_high", "premium"] if has_price else []
+    shown += ["pm_visits", "minor_failures", "catastrophic_failures"]
+    ranked = tariff.sort_values(order, kind="stable")
+    title = "Tariff for a new machine"
+    if len(ranked) > _PROFILES_SHOWN:
+        ranked = ranked.iloc[[0, 1, 2, -3, -2, -1]]
+        title += f": the lowest and highest of {len(tariff):,} profiles"
+    screen.table(ranked[[*factors, *(name for name in shown if name in tariff)]].round(4), title)
+
+    unit = result.fleet._log.time_unit
+    length = f"{contract.duration:,g}" + ("" if unit.lower() in ("time", "t") else f" {unit}")
+    screen.say("\nSummary", style="bold")
+    if not has_price:
+        failures = (quotes["minor_failures"] + quotes["catastrophic_failures"]).sum()
+        screen.say(
+            f"Over a contract of {length}, the fleet can expect {failures:,.1f} failures. The log "
+            "has no costs, so there is no price: give them with --unit-cost LABEL=AMOUNT."
+        )
+        return
+    low, high = ranked.iloc[0], ranked.iloc[-1]
+    opening = (
+        f"A contract of length {length} on a new machine breaks even at {amount(low['price'])}"
+    )
+    if len(tariff) == 1:
+        interval = f"{amount(low['price_low'])} to {amount(low['price_high'])}"
+        screen.say(f"{opening} (95% interval {interval}).")
+    else:
+        screen.say(f"{opening} to {amount(high['price'])}, depending on {listed(factors)}.")
+    total = quotes["price"].sum()
+    screen.say(
+        f"For the {counted(len(quotes), 'machine')} in the log, as they stand today, it comes to "
+        f"{amount(total)} in all, or {amount(total / len(quotes))} each on average."
+    )
+    parts = {
+        "visits": "maintenance_cost",
+        "minor failures": "minor_cost",
+        "catastrophic failures": "catastrophic_cost",
+    }
+    shares = [f"{quotes[c].sum() / total:.0%} {n}" for n, c in parts.items() if quotes[c].any()]
+    if len(shares) > 1:
+        screen.say(f"That is {', '.join(shares[:-1])} and {shares[-1]}.")
+    if "premium" in quotes:
+        screen.say(
+            f"With loading and charges, the premiums total {amount(quotes['premium'].sum())}."
+        )
+    if result.warnings:
+        screen.say(
+            f"Read the {counted(len(result.warnings), 'warning')} above before using these prices."
+        )
