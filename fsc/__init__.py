@@ -35,6 +35,9 @@ _MODULES = {
     "_pricing.portfolio": ("portfolio_risk",),
     "_pricing.quotes": ("cost_distribution", "quote", "tariff"),
     "_pricing.sample": ("CostDistribution",),
+    "_evaluation.backtest": ("backtest",),
+    "_evaluation.evaluation": ("Evaluation", "evaluate"),
+    "_evaluation.diagnostics": ("Diagnostics", "diagnose"),
     "_report.price_list": ("PriceList", "price"),
     "_report.results": ("write_results",),
 }

@@ -4,4 +4,22 @@ Every function takes ``ax=``, draws on it (or on a new figure) and returns it. N
 Matplotlib's global settings.
 """
 
-__all__: list[str] = []
+from fsc._report.evaluation_charts import (
+    adverse_selection,
+    development,
+    double_lift,
+    lorenz,
+    loss_ratios,
+    ordered_lorenz,
+    quantiles,
+)
+
+__all__ = [
+    "adverse_selection",
+    "development",
+    "double_lift",
+    "lorenz",
+    "loss_ratios",
+    "ordered_lorenz",
+    "quantiles",
+]

@@ -1,0 +1,369 @@
+"""Fitting tariffs on the earlier part of a log and judging them on the later part."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsc._arrays import Bools, Floats, Ints, run_ends, run_starts, sum_by
+from fsc._data.fleet import Fleet
+from fsc._data.formula import Formula, parse_formula, term_name, term_variables
+from fsc._data.history import parse_history
+from fsc._data.log import Role
+from fsc._errors import ContractError, DataError, FscError, ModelError
+from fsc._evaluation.actuals import Cover, Window, actual_payments
+from fsc._evaluation.evaluation import Evaluation, as_names, check_bins, check_tariff_names, judge
+from fsc._models.fit import ALL_OTHERS, _Job, fit
+from fsc._models.machines import machine_frame
+from fsc._models.model import Model
+from fsc._notes import Note, collect, note, tell, warn
+from fsc._pricing.book import make_book
+from fsc._pricing.contract import Contract
+from fsc._pricing.expected import Book, expected_costs
+from fsc._pricing.quotes import Extras, price_columns
+from fsc._words import amount, choices, counted, find, key, listed
+
+_FIT_OPTIONS = list(inspect.signature(fit).parameters)[1:]
+_VISITS_APART = 0.1
+# The earning pattern takes a price per contract and time, so a large fleet gives a sample.
+_PATTERN_CONTRACTS = 5_000
+
+
+def backtest(
+    fleet: Fleet,
+    contract: Contract,
+    *,
+    split: Any,
+    tariffs: Mapping[str, str | Mapping[str, Any]],
+    by: Sequence[str] | str = (),
+    bins: int = 10,
+    date_format: str | None = None,
+    paths: int | None = None,
+    seed: int = 0,
+    **fit_options: Any,
+) -> Evaluation:
+    """Fit each tariff on what was known at ``split``, and judge it on what followed.
+
+    Every machine is quoted from its state at the split. One that is observed for only part of
+    the contract is priced for that part. Its cost is what the contract would have paid.
+
+    Args:
+        fleet: From ``read_events``.
+        contract: The terms. With a principle, expenses or commission, the premium is judged.
+        split: An age or, in a dated log, a date. Events at that very time count as earlier.
+        tariffs: By name, a formula, which goes to ``failures`` and without its history terms to
+            ``types``; or a mapping of ``fit`` options, as in
+            ``{"flat": "1", "rated": {"failures": "country", "frailty": True}}``.
+        by: Covariates to give loss ratios for, at their values at the split. By default, those
+            that the tariffs use.
+        bins: The most bins for the quantile plot, the double lift and a numeric factor.
+        date_format: The form of ``split``, if it is a date that could be read in two ways.
+        paths: As for ``quote``, where a contract limit or a principle needs simulation.
+        seed: For that simulation.
+        **fit_options: Options of ``fit`` for all tariffs; a tariff's own come first. The
+            ``unit_cost`` given here also sets the actual costs.
+    """
+    if not isinstance(fleet, Fleet):
+        raise DataError("backtest takes a Fleet. Read the log first with fsc.read_events(...).")
+    if not isinstance(contract, Contract):
+        raise ContractError(f"Expected an fsc.Contract(duration=...), not {contract!r}.")
+    if not isinstance(tariffs, Mapping):
+        raise ModelError("Give the tariffs by name, as in {'flat': '1', 'new': 'country'}.")
+    check_tariff_names([*map(str, tariffs)], "--tariff")
+    check_bins(bins)
+    with collect() as notes:
+        cut = _Cut.of(fleet, split, date_format)
+        window = Window.of(fleet, cut.ages, contract.duration)
+        _account_for_machines(cut, window, contract.duration)
+        factors = cut.factors(as_names(by))
+        options = {str(name): _options(cut, own, fit_options) for name, own in tariffs.items()}
+        extras = Extras(paths=paths, seed=seed, n_jobs=fit_options.get("n_jobs"))
+        quotes = _quote_all(cut, window, contract, options, extras)
+        models = {name: quote.model for name, quote in quotes.items()}
+        shown = [name for name in factors if name not in ("machine", "cost", *models)]
+        if not factors:
+            factors = cut.factors([n for m in models.values() for n in m._variable_names])
+
+        first = next(iter(quotes.values()))
+        cover = Cover(fleet, first.model, first.book.terms, contract.cover)
+        unit_costs = cut.by_label(fit_options.get("unit_cost"), "--unit-cost")
+        downtime = cut.by_label(contract.downtime_cost, "--downtime-cost")
+        payments = actual_payments(fleet, window, first.book.terms, cover, unit_costs, downtime)
+        _account_for_events(cut, window, cover, first.visits)
+        cost = sum_by(payments.contract, payments.amount, len(fleet))
+        kept = _priced(fleet, window, quotes, cost)
+        own = kept[payments.contract]
+        payments = replace(
+            payments,
+            contract=(np.cumsum(kept) - 1)[payments.contract[own]],
+            time=payments.time[own],
+            amount=payments.amount[own],
+        )
+        result = judge(
+            np.asarray(fleet._log.names[kept], dtype=object),
+            cost[kept],
+            {name: quote.price[kept] for name, quote in quotes.items()},
+            {name: values[kept[cut.known]] for name, values in factors.items()},
+            payments,
+            bins,
+            f"{fleet._log.source} after {split}",
+        )
+        development = result.development
+        if not np.isfinite(first.book.terms.limit):
+            times = development["time"].unique()
+            shares = [_earned_shares(quote.book, window, times) for quote in quotes.values()]
+            development = development.assign(earned_share=np.concatenate(shares))
+    return replace(
+        result,
+        development=development,
+        contracts=result.contracts[["machine", "cost", *models, *shown]],
+        _source=fleet._log.source,
+        _checksum=fleet._log.checksum,
+        _time_unit=fleet._log.time_unit,
+        _contract=contract,
+        _split=split,
+        _models=models,
+        _notes=tuple(dict.fromkeys((*fleet._notes, *notes))),
+    )
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """A fleet, and what was known of it at the split."""
+
+    fleet: Fleet
+    past: Fleet
+    split: Any
+    known: Bools  # The fleet's machines that are in ``past``.
+    ages: Floats  # At the split; infinite for the others.
+
+    @classmethod
+    def of(cls, fleet: Fleet, split: Any, date_format: str | None) -> "_Cut":
+        ages = fleet._ages_at(split, date_format)
+        known = fleet._log.entry < ages
+        if not known.any():
+            raise DataError(
+                f"{fleet._log.source}: no machine is observed before {split}. Choose a later --split."
+            )
+        with collect(silent=True):  # Reading the whole log has said all this already.
+            past = fleet._select(known, ages)
+        return cls(fleet, past, split, known, np.where(known, ages, np.inf))
+
+    def by_label(self, given: Mapping[str, Any] | None, option: str) -> dict[str, Any]:
+        """``given`` under the labels of the whole log."""
+        return _Job(self.fleet, False, False, None).by_label(given or {}, option)
+
+    def is_new(self, label: Any) -> bool:
+        """Whether ``label`` names an event type that the log shows only after the split."""
+        if label == ALL_OTHERS:
+            return False
+        try:
+            (own,) = self.by_label({label: None}, "")
+        except ModelError:
+            return False  # Whoever uses it says what is wrong.
+        role = next((t.role for t in self.fleet._timeline.events.types if t.label == own), None)
+        line = self.past._timeline
+        codes = np.flatnonzero(np.bincount(line.events.type[line.observed[line.events.instant]]))
+        seen = [line.events.types[code] for code in codes]
+        if role in (Role.VISIT, Role.CATASTROPHIC):
+            return all(kind.role != role for kind in seen)
+        return all(own not in (kind.label, *kind.parts) for kind in seen)
+
+    def factors(self, names: Sequence[str]) -> dict[str, pd.Categorical]:
+        """Covariates and history covariates at the split, for the machines in ``past``."""
+        found = {}
+        for name in names:
+            if item := parse_history(name):
+                item = self.fleet._resolve(item)
+                found[item.name] = pd.Categorical(self.past._history(item, at_end=True))
+            elif own := find(name, self.past._covariate_names):
+                found[own] = self.past._covariate(own)[self.past._timeline.last]
+            else:
+                raise DataError(
+                    f"--by: {self.fleet._log.source} has no covariate '{name}'. "
+                    f"{choices(name, self.past._covariate_names)}"
+                )
+        return found
+
+    def formula(self, text: Any, *, history: bool = True) -> str:
+        """The formula without the terms on events that had not happened yet."""
+
+        def is_usable(variable: str) -> bool:
+            item = parse_history(variable)
+            return item is None or (history and self.past._history(item)[at_risk].any())
+
+        at_risk = self.past._timeline.at_risk
+        terms = parse_formula(text, self.fleet._covariate_names, self.fleet._resolve).terms
+        kept = tuple(term for term in terms if all(map(is_usable, term_variables(term))))
+        if history and (dropped := [term_name(term) for term in terms if term not in kept]):
+            warn(
+                f"{listed(dropped)} is left out of the formula '{text}': no machine had such an "
+                "event before the split."
+            )
+        return text if kept == terms else str(Formula(kept))
+
+
+def _options(cut: _Cut, tariff: Any, shared: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of ``fit`` for one tariff, with nothing that only the later log knows."""
+    if isinstance(tariff, Mapping):
+        options = {**shared, **tariff}
+    else:
+        options = {"types": cut.formula(tariff, history=False), **shared, "failures": tariff}
+    for name, value in options.items():
+        if name not in _FIT_OPTIONS:
+            raise ModelError(f"'{name}' is no option of fit. {choices(name, _FIT_OPTIONS)}")
+        if isinstance(value, Mapping):
+            value = {label: item for label, item in value.items() if not cut.is_new(label)}
+        if name == "costs" and isinstance(value, Mapping):
+            value = {label: cut.formula(text) for label, text in value.items()}
+        elif name in ("failures", "types", "costs"):
+            value = cut.formula(value)
+        options[name] = value
+    return options
+
+
+@dataclass(frozen=True)
+class _Quote:
+    model: Model
+    book: Book
+    price: Floats  # For each machine of the fleet; 0 for one with no contract.
+    visits: int
+
+
+def _quote_all(
+    cut: _Cut, window: Window, contract: Contract, options: Mapping[str, Any], extras: Extras
+) -> dict[str, _Quote]:
+    cover = contract.cover and [label for label in contract.cover if not cut.is_new(label)]
+    if contract.cover and not cover:
+        raise ContractError(
+            f"--cover has only {listed(contract.cover)}, which never happened before the split, so "
+            "no tariff can price it. Choose a later --split."
+        )
+    downtime = {a: b for a, b in (contract.downtime_cost or {}).items() if not cut.is_new(a)}
+    contract = replace(contract, cover=cover, downtime_cost=downtime)
+    quotes: dict[str, _Quote] = {}
+    said: dict[str, list[Note]] = {}
+    for name, own in options.items():
+        try:
+            with collect(silent=True) as said[name]:
+                quotes[name] = _quote(fit(cut.past, **own), cut, window, contract, extras)
+        except FscError as error:
+            raise type(error)(f"Tariff '{name}', on the log up to {cut.split}: {error}") from None
+    for name, items in said.items():
+        for item in items:
+            shared = all(item in others for others in said.values())
+            tell(item if shared else replace(item, text=f"Tariff '{name}': {item.text}"))
+    if contract.principle or contract.expenses or contract.commission:
+        note("The prices are premiums, with their loadings, so a loss ratio below 1 is intended.")
+    return quotes
+
+
+def _quote(model: Model, cut: _Cut, window: Window, contract: Contract, extras: Extras) -> _Quote:
+    if not model._costs:
+        raise ContractError("there are no costs to compare prices with. Give --unit-cost.")
+    position = np.cumsum(cut.known) - 1
+    last = run_ends(run_starts(window.machine))
+    machines = window.machine[last]
+    frame = machine_frame(model, cut.past, None).iloc[position[machines]]
+    book = make_book(model, contract, frame)
+
+    def up_to(rows: Ints, horizon: Floats) -> dict[str, Any]:
+        return price_columns(replace(book.take(rows), horizon=horizon), extras)
+
+    whole = up_to(np.arange(len(book)), window.stop[last])
+    price = np.zeros(len(cut.fleet))
+    price[machines] = whole.get("premium", whole["price"])
+    visits = whole["pm_visits"].sum()
+    # The expected cost of a gap is that up to its end less that up to its start.
+    gap_start = np.where(run_starts(window.machine), 0, np.roll(window.stop, 1))
+    for sign, edge in (-1, window.start), (1, gap_start):
+        if (has := edge > 0).any():
+            with collect(silent=True):
+                part = up_to(np.searchsorted(machines, window.machine[has]), edge[has])
+            share = sign / (1 - contract.commission)
+            price += share * sum_by(window.machine[has], part["price"], len(price))
+            visits += sign * part["pm_visits"].sum()
+    return _Quote(model, book, price, int(visits))
+
+
+def _earned_shares(book: Book, window: Window, times: Floats) -> Floats:
+    """The share of the contracts' expected cost that falls up to each of the rising ``times``."""
+    row = np.cumsum(run_starts(window.machine)) - 1
+    spans = np.flatnonzero(row % -(-len(book) // _PATTERN_CONTRACTS) == 0)
+    total = np.zeros(len(times))
+    for sign, edge in (1, window.stop), (-1, window.start):
+        horizon = np.minimum(edge[spans, None], times)
+        span, step = np.nonzero(horizon)
+        if len(span):
+            part = replace(book.take(row[spans[span]]), horizon=horizon[span, step])
+            total += sign * sum_by(step, expected_costs(part)[:, 2:].sum(axis=1), len(times))
+    return total / max(total[-1], 1e-300)
+
+
+def _account_for_machines(cut: _Cut, window: Window, duration: float) -> None:
+    log = cut.fleet._log
+    if not len(window.machine):
+        raise DataError(
+            f"{log.source}: no machine is observed both before and after {cut.split}. Choose an "
+            "earlier --split."
+        )
+    at_risk = sum_by(window.machine, window.stop - window.start, len(cut.fleet))
+    has_gap = np.bincount(window.machine[window.start > 0], minlength=len(at_risk)) > 0
+    no_row = (
+        np.bincount(log.machine[log.time <= cut.ages[log.machine]], minlength=len(at_risk)) == 0
+    )
+    for which, text in (
+        (~cut.known, "first observed at or after the split: left out"),
+        (cut.known & (at_risk == 0), "not observed during the contract: in the fit only"),
+        ((at_risk > 0) & (at_risk < duration), "observed for part of the contract: priced for it"),
+        (has_gap, "with gaps in the time at risk: the gaps are not priced"),
+        (
+            no_row & cut.known & bool(log.row_covariates) & (log.start is None),
+            "with no row before the split: their covariates, and nothing else, come from their "
+            "first row after it",
+        ),
+    ):
+        if which.any():
+            note(f"{counted(which.sum(), 'machine')} {text}.")
+
+
+def _account_for_events(cut: _Cut, window: Window, cover: Cover, priced_visits: int) -> None:
+    types = cover.types
+    count = np.bincount(cut.fleet._timeline.events.type[window.events], minlength=len(types))
+    count = count * cover.pays()
+    before = cut.past._timeline.events.types
+    seen = {key(t.label) if t.role == Role.MINOR else t.role for t in before}
+    new = [
+        code
+        for code, kind in enumerate(types)
+        if count[code] and not {key(kind.label), kind.role} & seen
+    ]
+    if new:
+        note(
+            f"{counted(count[new].sum(), 'covered event')} of types first seen after the split "
+            f"({listed([types[code].label for code in new], 4)}): in the costs, and in no fit."
+        )
+    for code, kind in enumerate(types):
+        apart = abs(count[code] - priced_visits) > _VISITS_APART * max(priced_visits, 10)
+        if kind.role == Role.VISIT and cover.whole(kind) and apart:
+            warn(
+                f"The prices hold {counted(priced_visits, 'visit')} and the log shows "
+                f"{count[code]:,} in the same time, which moves every loss ratio. Set "
+                "--pm-interval, or judge failures alone with --cover failures."
+            )
+
+
+def _priced(fleet: Fleet, window: Window, quotes: Mapping[str, _Quote], cost: Floats) -> Bools:
+    """The machines that have a contract, and a price under every tariff."""
+    prices = np.array([quote.price for quote in quotes.values()])
+    kept = (prices > 1e-12 * prices.max()).all(axis=0)
+    free = np.isin(np.arange(len(fleet)), window.machine) & ~kept
+    if free.any():
+        (warn if cost[free].any() else note)(
+            f"Left out {counted(free.sum(), 'machine')} ({listed(fleet._log.names[free], 5)}) with "
+            f"a price of zero for the time observed, and costs of {amount(cost[free].sum())}."
+        )
+    return kept

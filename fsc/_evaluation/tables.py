@@ -1,0 +1,175 @@
+"""The tables that judge tariffs on a set of contracts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsc._arrays import Floats, Ints, sum_by
+from fsc._data.covariates import MISSING, is_numeric
+from fsc._evaluation.lift import TIE_TOLERANCE, Lorenz, Ranking, divide, loss_ratio_columns
+from fsc._notes import note
+from fsc._words import counted, natural_order
+
+_RATIO = "contracts cost price loss_ratio conf_low conf_high"
+# Stated, so that a table with no rows has its columns too.
+COLUMNS = {
+    "loss_ratios": "tariff loss_ratio conf_low conf_high contracts cost price",
+    "loss_ratios_by_factor": f"tariff factor level {_RATIO}",
+    "development": "tariff time cost price loss_ratio conf_low conf_high",
+    "quantiles": "tariff bin contracts mean_price mean_cost cost_low cost_high",
+    "lorenz": "tariff contract_share cost_share",
+    "lorenz_gini": "tariff gini std_error",
+    "ordered_lorenz": "base alternative price_share cost_share",
+    "gini": "base alternative gini std_error",
+    "double_lift": "base alternative bin contracts relativity mean_cost base_price "
+    "alternative_price base_error alternative_error",
+    "adverse_selection": "base alternative leaving leaving_share loss_ratio loss_ratio_leaving "
+    "loss_ratio_staying",
+}
+_DEVELOPMENT_STEPS = 24
+
+Block = tuple[str, dict[str, Any]]  # A table's name, and some of its rows by column.
+
+
+@dataclass(frozen=True)
+class Payments:
+    """The contracts' costs one by one, each with its time into the contract."""
+
+    contract: Ints
+    time: Floats
+    amount: Floats
+    duration: float
+
+
+def make_tables(
+    cost: Floats,
+    prices: Mapping[str, Floats],
+    factors: Mapping[str, pd.Categorical],
+    payments: Payments | None,
+    bins: int,
+) -> dict[str, pd.DataFrame]:
+    """Every table in ``COLUMNS``."""
+    blocks: list[Block] = []
+    levels = {name: _levels(values, bins) for name, values in factors.items()}
+    for name, price in prices.items():
+        own = [*_loss_ratios(cost, price, levels), *_lift(cost, price, bins)]
+        own += _development(price, payments) if payments else []
+        blocks += [(table, {"tariff": name, **rows}) for table, rows in own]
+    for base, other in permutations(prices, 2):
+        pair = _pair(cost, prices[base], prices[other], bins)
+        blocks += [(table, {"base": base, "alternative": other, **rows}) for table, rows in pair]
+    tables = {}
+    for table, columns in COLUMNS.items():
+        frames = [pd.DataFrame(rows) for name, rows in blocks if name == table]
+        frame = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        tables[table] = frame.reindex(columns=columns.split())
+    _explain_blanks(tables)
+    return tables
+
+
+def _levels(values: pd.Categorical, bins: int) -> tuple[Ints, list[str]]:
+    """Each contract's level and the levels' names. A number with many values is cut into bins."""
+    values = values.remove_unused_categories()
+    codes, known = values.codes.astype(np.int64), values.codes >= 0
+    if is_numeric(values):
+        numbers = values.categories.to_numpy(dtype=float)[codes[known]]
+        if len(values.categories) > bins:
+            codes[known] = Ranking.of(codes[known].astype(float)).bins(bins)
+        spans = pd.Series(numbers).groupby(codes[known]).agg(["min", "max"]).to_numpy()
+        names = [f"{low:.12g}" if low == high else f"{low:g} to {high:g}" for low, high in spans]
+    else:
+        names = sorted(map(str, values.categories), key=natural_order)
+        codes[known] = pd.Index(names).get_indexer(values.categories.map(str))[codes[known]]
+    if not known.all():
+        names += [MISSING] * (MISSING not in names)
+        codes[~known] = names.index(MISSING)
+    return codes, names
+
+
+def _loss_ratios(
+    cost: Floats, price: Floats, levels: Mapping[str, tuple[Ints, list[str]]]
+) -> Iterable[Block]:
+    yield "loss_ratios", loss_ratio_columns(cost, price)
+    for factor, (codes, names) in levels.items():
+        ratios = loss_ratio_columns(cost, price, codes)
+        yield "loss_ratios_by_factor", {"factor": factor, "level": names, **ratios}
+
+
+def _development(price: Floats, payments: Payments) -> Iterable[Block]:
+    """The cost so far over the whole price."""
+    times = np.linspace(0, payments.duration, _DEVELOPMENT_STEPS + 1)
+    for time in times:
+        due = payments.time <= time * (1 + TIE_TOLERANCE)
+        so_far = sum_by(payments.contract[due], payments.amount[due], len(price))
+        rows = loss_ratio_columns(so_far, price)
+        if not so_far.any():  # Nothing is paid yet: that is known, not estimated.
+            rows["conf_low"] = rows["conf_high"] = np.zeros(1)
+        yield "development", {"time": time, **rows}
+
+
+def _lift(cost: Floats, price: Floats, bins: int) -> Iterable[Block]:
+    ranking, one = Ranking.of(price), np.ones(len(cost))
+    curve = Lorenz.of(ranking, one, cost)
+    yield "lorenz", {"contract_share": curve.weight_share, "cost_share": curve.cost_share}
+    yield "lorenz_gini", {"gini": [curve.gini], "std_error": [curve.std_error]}
+    group = ranking.bins(bins)
+    mean = loss_ratio_columns(cost, one, group)
+    rows = {
+        "bin": np.arange(group.max() + 1) + 1,
+        "contracts": mean["contracts"],
+        "mean_price": np.bincount(group, price) / mean["contracts"],
+        "mean_cost": mean["loss_ratio"],
+        "cost_low": mean["conf_low"],
+        "cost_high": mean["conf_high"],
+    }
+    yield "quantiles", rows
+
+
+def _pair(cost: Floats, base: Floats, other: Floats, bins: int) -> Iterable[Block]:
+    relativity = other / base
+    ranking = Ranking.of(relativity)
+    curve = Lorenz.of(ranking, base, cost)
+    yield "ordered_lorenz", {"price_share": curve.weight_share, "cost_share": curve.cost_share}
+    yield "gini", {"gini": [curve.gini], "std_error": [curve.std_error]}
+
+    group = ranking.bins(bins)
+    count = np.bincount(group)
+    mean_cost, mean_base, mean_other = (np.bincount(group, x) / count for x in (cost, base, other))
+    rows = {
+        "bin": np.arange(len(count)) + 1,
+        "contracts": count,
+        "relativity": mean_other / mean_base,
+        "mean_cost": mean_cost,
+        "base_price": mean_base,
+        "alternative_price": mean_other,
+        "base_error": divide(mean_base, mean_cost) - 1,
+        "alternative_error": divide(mean_other, mean_cost) - 1,
+    }
+    yield "double_lift", rows
+
+    leaves = (relativity < 1 - TIE_TOLERANCE).astype(np.int64)
+    staying, leaving = divide(sum_by(leaves, cost, 2), sum_by(leaves, base, 2))
+    rows = {
+        "leaving": leaves.sum(keepdims=True),
+        "leaving_share": leaves.mean(),
+        "loss_ratio": cost.sum() / base.sum(),
+        "loss_ratio_leaving": leaving,
+        "loss_ratio_staying": staying,
+    }
+    yield "adverse_selection", rows
+
+
+def _explain_blanks(tables: Mapping[str, pd.DataFrame]) -> None:
+    for table, reason in (
+        ("loss_ratios_by_factor", "no interval: the level has one contract, or no cost"),
+        ("development", "no interval: credits outweigh the costs so far"),
+        ("quantiles", "no interval: the bin has one contract, or no cost"),
+        ("double_lift", "no relative error: the bin has no cost"),
+        ("adverse_selection", "an empty loss ratio: nobody leaves, or nobody stays"),
+    ):
+        if blank := tables[table].isna().any(axis=1).sum():
+            note(f"In {table}, {counted(blank, 'row')} with {reason}.")
