@@ -1,0 +1,157 @@
+"""The verdicts on what an event costs."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fsc._arrays import Floats, Ints
+from fsc._evaluation import checks
+from fsc._evaluation.checks import Part, Verdict
+from fsc._evaluation.experience import Experience
+from fsc._evaluation.strata import Factor
+from fsc._evaluation.tally import LEVEL, Tally, more_or_less, ratio
+from fsc._models.costs import Cost
+from fsc._words import listed
+
+FREQUENCIES = ("low", "middle", "high")
+_FEWEST_FOR_SHAPE = 10
+_LEAST_DISTANCE = 0.05  # Between the actual and the fitted distribution function.
+_TAIL, _LEAST_IN_TAIL = 0.01, 2.0
+_HIGHER = ("higher", "lower")
+
+
+def _sizes(experience: Experience, wanted: np.ndarray | bool = True) -> tuple[Tally, Ints]:
+    """Logged costs against the mean for their type, and the interval of each."""
+    charges = experience.charges
+    kept = charges.is_logged & wanted
+    row = charges.row[kept]
+    return Tally.of_sizes(charges.cost[kept], charges.mean[kept], experience.machine[row]), row
+
+
+def check_cost_factors(experience: Experience, factors: Sequence[Factor]) -> Iterator[Verdict]:
+    model, charges = experience.model, experience.charges
+    known = charges.is_minor & (charges.kind >= 0)
+    if model._types and known.any():
+        # The mix of types matters to a price through the mean cost that it gives a failure.
+        row = charges.row[known]
+        mix = Tally.of_sizes(
+            charges.mean[known], experience.minor_cost[row], experience.machine[row]
+        )
+        finding = "the mix of failure types makes the mean cost {} than expected"
+        used = model._types.design.variables
+        part = Part("types by factor", "Failure types", finding, "--types", used, mix, row, _HIGHER)
+        yield from checks.check_factors(experience, factors, part)
+    sizes, row = _sizes(experience)
+    if len(row):
+        fitted = [cost for cost in model._costs.values() if cost.distribution.term]
+        used = [f.name for f in factors if all(f.name in cost.variables for cost in fitted)]
+        finding = "costs are {} than expected for their type"
+        part = Part("costs by factor", "Costs", finding, "--costs", used, sizes, row, _HIGHER)
+        yield from checks.check_factors(experience, factors, part)
+
+
+def check_cost_ageing(experience: Experience) -> Iterator[Verdict]:
+    sizes, row = _sizes(experience)
+    if not len(row):
+        return
+    edges = experience.bands(experience.start)
+    band = np.searchsorted(edges[1:-1] * (1 + 1e-9), experience.stop[row])
+    sizes = Tally(sizes.actual, sizes.expected, sizes.variance, experience.cluster(row))
+    contrast = sizes.contrast(band, len(edges) - 1)
+    worst = contrast.worst(contrast.tests, checks.LEAST_IN_BAND, checks.LEAST_SHARE_OF_ALL)
+    if worst is not None:
+        yield Verdict(
+            "costs by age",
+            False,
+            f"At ages {checks.band_text(edges, worst)} costs are "
+            f"{more_or_less(contrast.excess[worst], *_HIGHER)} than expected for their type.",
+            "Bring all costs to today's prices, or add a column of age bands to --costs.",
+        )
+    elif contrast.tests:
+        yield Verdict(
+            "costs by age", True, "The cost of an event does not clearly change with age."
+        )
+
+
+def by_frequency(experience: Experience) -> tuple[Tally, Ints]:
+    """Minor failures' costs, in thirds by how often their machine fails against expectation."""
+    sizes, row = _sizes(experience, experience.charges.is_minor)
+    frequency = ratio(*experience.records)[experience.machine[row]]
+    cuts = np.quantile(frequency, [1 / 3, 2 / 3]) if len(row) else []
+    # Machines with equal records stay together, whatever the rounding of their sums.
+    return sizes, np.searchsorted(np.multiply(cuts, 1 + 1e-9), frequency)
+
+
+def check_cost_and_count(experience: Experience) -> Iterator[Verdict]:
+    sizes, third = by_frequency(experience)
+    if not len(third) or not (contrast := sizes.contrast(third, len(FREQUENCIES))).tests:
+        return
+    check = "costs against failure count"
+    if (worst := contrast.worst(contrast.tests, checks.LEAST_IN_LEVEL)) is None:
+        yield Verdict(check, True, "A machine's costs do not clearly go with how often it fails.")
+        return
+    yield Verdict(
+        check,
+        False,
+        f"Costs go with the failure count, which the model assumes they do not: on machines with "
+        f"a {FREQUENCIES[worst]} count they are {more_or_less(contrast.excess[worst], *_HIGHER)} "
+        "than expected.",
+        "Add to --costs what sets these machines apart, or a term such as count(TYPE, 3).",
+    )
+
+
+def check_cost_shapes(experience: Experience) -> Iterator[Verdict]:
+    samples = experience.positive_costs
+    total = sum(costs.sum() for costs, _ in samples.values())
+    tested = {
+        name: costs / means
+        for name, (costs, means) in sorted(samples.items(), key=lambda item: -item[1][0].sum())
+        if len(costs) >= _FEWEST_FOR_SHAPE and costs.sum() >= checks.LEAST_SHARE_OF_ALL * total
+    }
+    models, check = experience.model._costs, "cost distributions"
+    found = {
+        name: text
+        for name, relative in tested.items()
+        if (text := _shape_misfit(models[name], relative, LEVEL / (2 * len(tested))))
+    }
+    if found:
+        name, *others = found
+        also = f"; nor do those of {listed(others, 4)}" if others else ""
+        remedy = (
+            "Split the type or add factors to --costs before you rely on deductibles, limits or "
+            "risk measures."
+        )
+        if (other := _better_family(tested[name])) != models[name].family:
+            remedy = f"The {other} fits better: use --cost-family auto."
+        verdict = f"The costs of {name} do not follow their {models[name].family} ({found[name]})"
+        yield Verdict(check, False, f"{verdict}{also}.", remedy)
+    elif tested:
+        yield Verdict(check, True, "No type's costs clearly depart from their fitted distribution.")
+
+
+def _shape_misfit(cost: Cost, relative: Floats, level: float) -> str | None:
+    """Kolmogorov's test for the body of the distribution, and a binomial one for its tail."""
+    from scipy.special import bdtrc, kolmogorov
+
+    count, levels = len(relative), np.sort(cost.distribution.cdf(relative))
+    beyond = int((levels > 1 - _TAIL).sum())
+    if beyond > _LEAST_IN_TAIL * _TAIL * count and bdtrc(beyond - 1, count, _TAIL) < level:
+        return f"{beyond / count:.1%} lie above its 99th percentile"
+    distance = np.abs(levels - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+    if distance > _LEAST_DISTANCE and kolmogorov(distance * np.sqrt(count)) < level:
+        return f"the share below some amount is off by {100 * distance:.0f} percentage points"
+    return None
+
+
+def _better_family(relative: Floats) -> str:
+    from fsc._data.design import Design
+    from fsc._models.costs import fit_cost
+    from fsc._models.logit import Sample
+    from fsc._notes import collect
+    import pandas as pd
+
+    sample = Sample(
+        relative, np.zeros(len(relative), int), pd.DataFrame(index=range(len(relative)))
+    )
+    with collect(silent=True):
+        return fit_cost("", sample, Design(), "auto", robust=False).family

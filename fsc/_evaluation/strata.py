@@ -1,0 +1,80 @@
+"""The fleet's factors, as groups of intervals in which to compare actual and expected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fsc._arrays import Ints
+from fsc._data.covariates import MISSING, is_numeric
+from fsc._data.overview import covariate_table
+from fsc._errors import FscError
+from fsc._evaluation.experience import Experience
+from fsc._notes import collect
+from fsc._words import as_label, find, natural_order
+
+_MOST_VALUES = 10
+_BANDS = 5
+
+
+@dataclass(frozen=True)
+class Factor:
+    name: str
+    levels: list[str]
+    level: Ints  # Of each interval.
+    of_machine: Ints | None  # None if it changes within a machine.
+    is_number: bool
+
+
+def find_factors(experience: Experience) -> list[Factor]:
+    """The model's covariates, then the other usable columns that are fixed for each machine.
+
+    A column that changes from row to row often describes the event itself, as labour hours do.
+    It would predict failures very well, and be of no use in a tariff.
+    """
+    fleet, model = experience.fleet, experience.model
+    own = {find(name, fleet._covariate_names): name for name in model._covariates}
+    factors = []
+    for column in sorted(fleet._covariate_names, key=lambda name: name not in own):
+        try:
+            with collect(silent=True):
+                values = fleet._covariate(column)
+        except FscError:
+            continue  # A column that the model does not use may be unreadable.
+        about = covariate_table(fleet._timeline, {column: values}).iloc[0]
+        if column in own or (
+            about["usable"] and not about["varies"] and not _marks_failures(experience, values)
+        ):
+            factors.append(_factor(experience, own.get(column, column), values[experience.at_risk]))
+    return [factor for factor in factors if len(factor.levels) > 1]
+
+
+def _marks_failures(experience: Experience, values: pd.Categorical) -> bool:
+    """Whether the column is only filled in on machines that have failed."""
+    if MISSING not in values.categories:
+        return False
+    blank = np.asarray(values == MISSING)[experience.at_risk]
+    return bool(blank.any() and not experience.minor[blank].any())
+
+
+def _factor(experience: Experience, name: str, values: pd.Categorical) -> Factor:
+    seen = np.flatnonzero(np.bincount(values.codes))
+    found = values.categories[seen]
+    position = np.zeros(len(values.categories), dtype=np.int32)
+    if not is_numeric(values):
+        order = sorted(range(len(seen)), key=lambda i: natural_order(found[i]))
+        position[seen[order]], levels = np.arange(len(seen)), [str(found[i]) for i in order]
+    elif len(seen) <= _MOST_VALUES:
+        position[seen], levels = np.arange(len(seen)), [as_label(value) for value in found]
+    else:
+        # Weighed by time, since a machine that fails often has many intervals.
+        time = np.bincount(values.codes, experience.stop - experience.start)[seen]
+        band = (_BANDS * (np.cumsum(time) - time / 2) / time.sum()).astype(int).clip(max=_BANDS - 1)
+        _, first, position[seen] = np.unique(band, return_index=True, return_inverse=True)
+        spans = zip(found[first], found[np.r_[first[1:], len(seen)] - 1], strict=True)
+        levels = [f"{a:.6g}" if a == b else f"{a:.6g} to {b:.6g}" for a, b in spans]
+    level = position[values.codes]
+    of_machine = np.zeros(experience.machines, dtype=np.int32)
+    of_machine[experience.machine] = level
+    is_fixed = (of_machine[experience.machine] == level).all()
+    return Factor(name, levels, level, of_machine if is_fixed else None, is_numeric(values))
