@@ -38,6 +38,8 @@ _MODULES = {
     "_evaluation.backtest": ("backtest",),
     "_evaluation.evaluation": ("Evaluation", "evaluate"),
     "_evaluation.diagnostics": ("Diagnostics", "diagnose"),
+    "_crosscheck.check": ("crosscheck",),
+    "_crosscheck.export": ("export",),
     "_report.price_list": ("PriceList", "price"),
     "_report.results": ("write_results",),
 }

@@ -1,0 +1,51 @@
+# Refits an fsc model in R and compares the two. Needs R with MASS, nnet and survival.
+#
+#     Rscript refit.R                  every part; exits with status 1 on a disagreement
+#     Rscript refit.R minor types      only these parts of parts.csv
+#
+# In an R session, source("refit.R", chdir = TRUE) leaves the table in `comparison`.
+
+from_shell <- sys.nframe() == 0
+if (from_shell) {
+  script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+  if (length(script)) setwd(dirname(gsub("~+~", " ", script[1], fixed = TRUE)))
+}
+for (file in c("read.R", "numerics.R", "intensity.R", "regressions.R", "copula.R", "compare.R")) {
+  source(file, local = TRUE)
+}
+
+parts <- read_parts()
+wanted <- if (from_shell) commandArgs(trailingOnly = TRUE)
+if (!length(wanted)) wanted <- names(parts)
+if (!all(wanted %in% names(parts))) stop("Choose parts from: ", toString(names(parts)), call. = FALSE)
+
+# The fits of one part, by the name of the reference.
+refit <- function(part) {
+  switch(part$form,
+    linear = , weibull = , constant = {
+      fit <- attempt(optim_intensity(part))
+      # glm has no priors, and checks only the effects.
+      applies <- length(part$columns) && !any(part$parameters$prior_precision > 0)
+      c(list(optim = fit), if (applies) list("glm(poisson)" = attempt(poisson_effects(part, fit))))
+    },
+    overhaul = {
+      fit <- if (suits_survreg(part)) attempt(survreg_lifetimes(part))
+      if (succeeded(fit)) list("survival::survreg" = fit)
+      else list(optim = attempt(optim_intensity(part)))
+    },
+    logit = list("nnet::multinom" = attempt(multinom_types(part))),
+    zero = list("nnet::multinom" = attempt(multinom_zeros(part))),
+    gamma = {
+      fit <- attempt(gamma_costs(part))
+      shape <- part$parameters$role == "own"
+      list("glm(Gamma)" = only(fit, !shape), "MASS::gamma.shape" = only(fit, shape))
+    },
+    lognormal = , fixed = list(lm = attempt(log_costs(part))),
+    frank = list(optimize = attempt(frank_copula(part, parts[c(part$first, part$second)]))),
+    list(none = attempt(stop("there is no reference for this kind of part")))
+  )
+}
+
+comparison <- do.call(rbind, lapply(unname(parts[wanted]), function(part) compare(part, refit(part))))
+print_comparison(comparison)
+if (from_shell) quit(status = as.integer(any(comparison$verdict == "disagree")))
