@@ -41,6 +41,8 @@ _MODULES = {
     "_crosscheck.check": ("crosscheck",),
     "_crosscheck.export": ("export",),
     "_report.price_list": ("PriceList", "price"),
+    "_report.export": ("format_table",),
+    "_report.rating": ("rating_table",),
     "_report.results": ("write_results",),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}

@@ -4,6 +4,7 @@ Every function takes ``ax=``, draws on it (or on a new figure) and returns it. N
 Matplotlib's global settings.
 """
 
+from fsc._report.data_charts import failure_frequency, timelines
 from fsc._report.evaluation_charts import (
     adverse_selection,
     development,
@@ -13,13 +14,26 @@ from fsc._report.evaluation_charts import (
     ordered_lorenz,
     quantiles,
 )
+from fsc._report.model_charts import copula, cost_fit, intensity, relativities, type_probabilities
+from fsc._report.price_charts import cost_distribution, price_by_duration, quotes, tariff
 
 __all__ = [
     "adverse_selection",
+    "copula",
+    "cost_distribution",
+    "cost_fit",
     "development",
     "double_lift",
+    "failure_frequency",
+    "intensity",
     "lorenz",
     "loss_ratios",
     "ordered_lorenz",
+    "price_by_duration",
     "quantiles",
+    "quotes",
+    "relativities",
+    "tariff",
+    "timelines",
+    "type_probabilities",
 ]

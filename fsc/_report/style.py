@@ -17,6 +17,7 @@ RED = "#d55e00"
 PURPLE = "#cc79a7"
 SKY = "#56b4e9"
 INK = "#22303c"
+MUTED = "#5b6875"  # Text of second rank.
 GREY = "#7b8794"  # Reference lines.
 PALE = "#dde3e9"  # Exposure bars and other background.
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
@@ -101,6 +102,23 @@ def legend(ax: Axes, columns: int = 3, **options: Any) -> None:
 def thousands(axis: Any) -> None:
     """Write the ticks of ``ax.xaxis`` or ``ax.yaxis`` as ``12,500``, with no offset or power."""
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+
+
+def whole_ticks(axis: Any) -> None:
+    """Tick an axis of counts at whole numbers only."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+    thousands(axis)
+
+
+def rows(ax: Axes, names: Any, title: str, most: int = 24) -> None:
+    """Name the rows 0, 1, ... of a horizontal chart, from the top down."""
+    ax.set_yticks(range(len(names)), [plain(name, most) for name in names])
+    ax.set(ylabel=title, ylim=(len(names) - 0.4, -0.6))
+    ax.tick_params(axis="y", length=0)
+    ax.grid(False, axis="y")
+    ax.grid(axis="x", color=PALE, linewidth=0.6)
 
 
 def plain(text: Any, most: int = 28) -> str:

@@ -1,0 +1,133 @@
+"""The terms, the assumptions and the provenance, in the words that page and workbook share."""
+
+import datetime
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+
+import numpy as np
+
+from fsc import __version__
+from fsc._data.log import Role
+from fsc._models.model import Model
+from fsc._pricing.contract import Contract
+from fsc._report.text import TimeUnit, money, number
+from fsc._words import counted
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "copulae", "matplotlib")
+_PRINCIPLES = {
+    "expected-value": "The expected cost plus {share} of it.",
+    "standard-deviation": "The expected cost plus {loading} times its standard deviation.",
+    "variance": "The expected cost plus {loading} times its variance.",
+    "exponential": "The exponential principle, with a risk aversion of {loading}.",
+    "var": "The cost that {share} of contracts stay within (value at risk).",
+    "tvar": "The mean cost of the contracts beyond the {share} level (tail value at risk).",
+}
+
+Statements = list[tuple[str, str]]
+
+
+def terms(contract: Contract, unit: TimeUnit, interval: float | None = None) -> Statements:
+    """The contract's terms. ``interval`` is the time between visits that was used, if known."""
+    interval = interval or contract.pm_interval
+    if contract.pm_visits == 0 or interval == np.inf:
+        visits = "None."
+    elif contract.pm_visits:
+        visits = f"{counted(contract.pm_visits, 'visit')}, evenly spaced, with none at the end."
+    elif interval is None:
+        visits = "At the fleet's usual interval, if it has one."
+    else:
+        visits = f"One every {unit.span(interval)}. A visit that is due on the last day counts."
+    cover = f"Only {', '.join(contract.cover)}." if contract.cover else "Every event, in full."
+    limited = contract.deductible or contract.event_limit or contract.limit
+    items = [
+        ("Duration", f"{unit.span(contract.duration)}."),
+        ("Maintenance visits", visits),
+        ("Cover", cover.replace(", in full.", ".") if limited else cover),
+    ]
+    for name, amount, meaning in (
+        ("Deductible", contract.deductible, "per failure"),
+        ("Limit per failure", contract.event_limit, "after the deductible"),
+        ("Limit per contract", contract.limit, "before discounting"),
+        *(
+            (f"Downtime, {label}", value, "per failure")
+            for label, value in (contract.downtime_cost or {}).items()
+        ),
+    ):
+        if amount and np.isfinite(amount):
+            items.append((name, f"{money(amount)} {meaning}."))
+    for name, rate in ("Inflation", contract.inflation), ("Discount rate", contract.discount_rate):
+        if rate:
+            items.append((name, f"{_exact(100 * rate)}% per {unit.singular}, compounded."))
+    if contract.principle and contract.loading is not None:
+        words = {"loading": _exact(contract.loading), "share": f"{_exact(100 * contract.loading)}%"}
+        items.append(("Risk loading", _PRINCIPLES[contract.principle].format(**words)))
+    if contract.expenses:
+        items.append(("Expenses", f"{money(contract.expenses)} per contract."))
+    if contract.commission:
+        items.append(("Commission", f"{_exact(100 * contract.commission)}% of the premium."))
+    return items
+
+
+def _exact(value: float) -> str:
+    return number(value, 8, trim=True)
+
+
+def assumptions(model: Model, contract: Contract) -> list[str]:
+    """What a price rests on."""
+    has_visits = model._kind_index(Role.VISIT) is not None
+    kappa = model._minor.wear.kappa if model._minor else 0.0
+    statements = [
+        (True, "Machines will fail, and repairs will cost, as they did in the log."),
+        (
+            model._costs,
+            "A price is the expected cost of the covered events, in the currency of the data. It "
+            "holds no margin, expenses or commission.",
+        ),
+        (
+            model._costs and not (contract.inflation or contract.discount_rate),
+            "Costs are neither inflated nor discounted.",
+        ),
+        (model._minor, "A minor repair leaves the machine as it was just before the failure."),
+        (
+            has_visits and kappa,
+            f"Visits take place on schedule, and each undoes {kappa:.0%} of the ageing since the "
+            "one before.",
+        ),
+        (has_visits and not kappa, "Visits take place on schedule, and prevent no failures."),
+        (
+            model._catastrophic,
+            "After a catastrophic failure the machine is overhauled to as good as new, and its "
+            "contract goes on.",
+        ),
+        (model._covariates, "A machine's factors keep their values throughout the contract."),
+        (model._histories, "A history flag that switches on during the contract counts from then."),
+        (
+            model._frailty_variance,
+            "Machines that look alike differ in how often they fail. A quote allows for the "
+            "machine's own record; the tariff is for a machine without one.",
+        ),
+        (
+            model._costs,
+            "A 95% interval shows how well the data pin a price down if the model is right. It "
+            "does not show how far one contract's cost may stray from it.",
+        ),
+    ]
+    return [text for applies, text in statements if applies]
+
+
+def provenance(source: str, checksum: str, command: str | None) -> Statements:
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    items: Sequence[tuple[str, str | None]] = (
+        ("Command", command),
+        ("Input", source),
+        ("SHA-256", checksum),
+        ("Written on", datetime.date.today().isoformat()),
+        ("Versions", f"fsc {__version__}, Python {platform.python_version()}, {libraries}"),
+    )
+    return [(name, text) for name, text in items if text]
+
+
+def file_name(source: str) -> str:
+    """The input's name without its folders, which mean nothing to a reader elsewhere."""
+    return source.replace("\\", "/").rpartition("/")[2]

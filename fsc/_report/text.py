@@ -1,0 +1,119 @@
+"""How the reports write numbers, units and the names of columns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fsc._models.model import Model
+from fsc._words import key
+
+NONE = "–"
+CURRENCY = "currency of the data"
+COST_PARTS = {
+    "maintenance_cost": "Visits",
+    "minor_cost": "Minor failures",
+    "catastrophic_cost": "Catastrophic failures",
+}
+_HEADINGS = {
+    "pm_visits": "Visits",
+    "sd": "Standard deviation",
+    "std_error": "Standard error",
+    "loss_probability": "Chance of a loss",
+}
+_NO_UNIT = ("time", "t", "age", "stop", "end", "tstop", "times", "event_time", "event time")
+_SINGULAR = {f"{unit}s": unit for unit in ("year", "month", "week", "day", "hour", "mile", "cycle")}
+
+
+@dataclass(frozen=True)
+class TimeUnit:
+    """The unit of a log's times, as far as its time column's name tells."""
+
+    column: str = "time"
+
+    @classmethod
+    def of(cls, model: Model) -> "TimeUnit":
+        return cls(model._training.time_unit) if model._training else cls()
+
+    @property
+    def plural(self) -> str:
+        name = key(self.column)
+        if name in _NO_UNIT:
+            return "time units"
+        for plural, singular in _SINGULAR.items():
+            if name in (plural, singular):
+                return plural
+        return name if name == "km" else f"units of {self.column}"
+
+    @property
+    def singular(self) -> str:
+        return _SINGULAR.get(self.plural, self.plural.replace("units", "unit", 1))
+
+    def span(self, time: float, digits: int = 5) -> str:
+        """``1 year``, ``2.5 years``."""
+        text = number(time, digits, trim=True)
+        return f"{text} {self.singular if text == '1' else self.plural}"
+
+
+def decimals(value: float, digits: int) -> int:
+    """The decimal places that show ``digits`` significant digits of ``value``."""
+    if not value or not math.isfinite(value):
+        return 0
+    return max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+
+
+def number(value: float, digits: int = 4, *, trim: bool = False) -> str:
+    """At least ``digits`` significant digits, with thousands grouped."""
+    if math.isnan(value):
+        return NONE
+    if value and not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits - 1}e}".replace("-", "−")
+    text = fixed(value, decimals(value, digits))
+    return text.rstrip("0").rstrip(".") if trim and "." in text else text
+
+
+def fixed(value: float, places: int) -> str:
+    return NONE if math.isnan(value) else f"{value:z,.{places}f}".replace("-", "−")
+
+
+def money_places(values: Any) -> int:
+    """Cents, or more where costs are kept in thousands or millions."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return min(max(decimals(float(np.median(sizes)), 3), 2), 12) if len(sizes) else 2
+
+
+def money(value: float) -> str:
+    return fixed(value, money_places([value]))
+
+
+def percent(share: float, places: int = 0) -> str:
+    return NONE if math.isnan(share) else f"{fixed(100 * share, places)}%"
+
+
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else fixed(value, 3)
+
+
+def level_text(value: Any) -> str:
+    """A factor's level, or a covariate's value."""
+    return value if isinstance(value, str) else f"{value:.10g}"
+
+
+def profile_text(profile: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {level_text(value)}" for name, value in profile.items())
+
+
+def money_column(values: Any, places: int | None = None) -> list[str]:
+    places = money_places(values) if places is None else places
+    return [fixed(value, places) for value in values]
+
+
+def heading(column: str) -> str:
+    """A result's column as a table on the page names it."""
+    measure, _, level = column.partition("_")
+    if measure in ("var", "tvar"):
+        return f"{'VaR' if measure == 'var' else 'TVaR'} {level}%"
+    return _HEADINGS.get(column, column.replace("_", " ").capitalize())
