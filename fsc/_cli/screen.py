@@ -98,6 +98,8 @@ def _cells(column: "pd.Series") -> list[str]:
     if column.dtype.kind != "f":
         counts = column.dtype.kind in "iu" and name in ("rows", "events", "with_cost")
         cells = [f"{value:,}" if counts else str(value) for value in column.dropna()]
+    elif name.endswith("_failures") and column.max() >= 0.01:
+        cells = [f"{value:,.4f}" for value in column.dropna()]
     elif name == "p_value":
         cells = ["<0.0001" if p < 1e-4 else f"{p:.4f}" for p in column.dropna()]
     elif (any(word in name for word in _MONEY) or name in _MONEY_TOO) and not (

@@ -1,7 +1,8 @@
 """The few lines with which a command ends."""
 
+import shlex
+
 from fsc._cli.screen import Screen
-from fsc._data.expression import quoted
 from fsc._data.fleet import Fleet
 from fsc._models.model import Model
 from fsc._report.price_list import PriceList
@@ -25,11 +26,17 @@ def show_selection(screen: Screen, model: Model) -> None:
 
 
 def suggest_factors(screen: Screen, fleet: Fleet) -> None:
-    usable = fleet.covariates.query("usable")["covariate"].tolist()
+    usable = fleet.covariates.query("usable")
+    fixed, varying = (usable["covariate"][usable["varies"] == v].tolist() for v in (False, True))
     screen.say("\nNo formula was given, so the tariff is flat.")
-    if usable:
-        screen.say(f"Columns that could be factors: {listed(usable, 20)}. For instance, add")
-        screen.say(f'  --failures "{" + ".join(map(quoted, usable[:3]))}"'.replace("`", ""))
+    if fixed:
+        screen.say(f"Columns that could be factors: {listed(fixed, 20)}. For instance, add")
+        screen.say(f"  --failures {shlex.quote(' + '.join(fixed[:3]))}")
+    if varying:
+        screen.say(
+            f"Columns that change within a machine: {listed(varying, 20)}. These could be factors "
+            "only if they are known before the failure, and do not describe it."
+        )
 
 
 def show_prices(screen: Screen, result: PriceList) -> None:
@@ -38,21 +45,21 @@ def show_prices(screen: Screen, result: PriceList) -> None:
     has_price = tariff["price"].notna().all()
     order = "price" if has_price else "minor_failures"
     shown = ["price", "price_low", "price_high", "premium"] if has_price else []
-    shown += ["pm_visits", "minor_failures", "catastrophic_failures"]
+    shown += ["pm_visits"] + ["minor_failures", "catastrophic_failures"] * (not has_price)
     ranked = tariff.sort_values(order, kind="stable")
     title = "Tariff for a new machine"
     if len(ranked) > _PROFILES_SHOWN:
         ranked = ranked.iloc[[0, 1, 2, -3, -2, -1]]
         title += f": the lowest and highest of {len(tariff):,} profiles"
-    screen.table(ranked[[*factors, *(name for name in shown if name in tariff)]].round(4), title)
+    screen.table(ranked[[*factors, *(name for name in shown if name in tariff)]], title)
 
     unit = result.fleet._log.time_unit
-    length = f"{contract.duration:,g}" + ("" if unit.lower() in ("time", "t") else f" {unit}")
+    length = f"{contract.duration:,g}" + ("" if unit.lower() in ("time", "t") else f" ({unit})")
     screen.say("\nSummary", style="bold")
     if not has_price:
         failures = (quotes["minor_failures"] + quotes["catastrophic_failures"]).sum()
         screen.say(
-            f"Over a contract of {length}, the fleet can expect {failures:,.1f} failures. The log "
+            f"Over a contract of length {length}, the fleet can expect {failures:,.1f} failures. The log "
             "has no costs, so there is no price: give them with --unit-cost LABEL=AMOUNT."
         )
         return
@@ -84,5 +91,5 @@ def show_prices(screen: Screen, result: PriceList) -> None:
         )
     if result.warnings:
         screen.say(
-            f"Read the {counted(len(result.warnings), 'warning')} above before using these prices."
+            f"Before using these prices, see {counted(len(result.warnings), 'warning')} above."
         )

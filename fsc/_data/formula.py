@@ -96,6 +96,11 @@ def parse_formula(
     return Formula(tuple(terms))
 
 
+def _reads_as_terms(name: str, names: Sequence[str]) -> bool:
+    pieces = re.split(r"[-+*/:]", name)
+    return len(pieces) > 1 and all(find(piece, names) for piece in pieces)
+
+
 def _hide_names(
     text: str, names: Sequence[str] | None, resolve: Callable[[History], History]
 ) -> tuple[str, list[str]]:
@@ -106,7 +111,7 @@ def _hide_names(
         for name in sorted(names or (), key=len, reverse=True)
         if not name.isidentifier()
         and re.search(r"[^\W\d]", name)
-        and not all(find(piece, names or ()) for piece in re.split(r"[-+*/:]", name))
+        and not _reads_as_terms(name, names or ())
     ]
     variable = "|".join(
         [

@@ -87,6 +87,7 @@ def fit_costs(
     costs: dict[str, Cost] = {}
     copulas: dict[str, Copula] = {}
     margins: dict[str, tuple[str, ...]] = {}
+    independent = []
     # Visits first and overhauls last, as in the paper's tables; joint failures need their parts.
     for kind in sorted(kinds, key=lambda kind: (bool(kind.parts), (kind.role + 1) % 3)):
         label = kind.label
@@ -101,14 +102,22 @@ def fit_costs(
         elif len(kind.parts) == 2 and not data.has_bare_totals(label):
             margins[label] = _pair_margins(data, kind, costs, unit_costs, fit_one)
             both = [costs[name] for name in margins[label]]
-            if both and (copula := _pair_copula(label, data.pairs(label), both)):
-                copulas[label] = copula
+            if both and all(margin.distribution.term for margin in both):
+                if copula := _pair_copula(label, data.pairs(label), both):
+                    copulas[label] = copula
+                else:
+                    independent.append(label)
         elif len((sample := data.totals(label)).outcome):
             costs[label] = fit_one(label, label, sample)
     kinds = [
         replace(kind, margins=margins.get(kind.label, (kind.label,) * (kind.label in costs)))
         for kind in kinds
     ]
+    if independent:
+        note(
+            f"{counted(len(independent), 'joint type')} ({listed(independent, 3)}) with fewer than "
+            f"{_FEWEST_PAIRS} pairs of positive costs: the two costs are taken as independent."
+        )
     if costs and (unknown := [kind.label for kind in kinds if not kind.margins]):
         warn(
             f"No cost is known for {listed(unknown)}, so a contract that covers it has no price. "
@@ -179,14 +188,8 @@ def _differs(lone: Cost, data: CostData, joint: Sample) -> bool:
 
 
 def _pair_copula(label: str, pairs: Sample, margins: list[Cost]) -> Copula | None:
-    if any(margin.distribution.term is None for margin in margins):
-        return None
     pairs = pairs.take((pairs.outcome > 0).all(axis=1))
     if len(pairs.outcome) < _FEWEST_PAIRS:
-        note(
-            f"'{label}' has {counted(len(pairs.outcome), 'pair')} of positive costs, too few for "
-            "a copula: its two costs are taken as independent."
-        )
         return None
 
     def level(margin: Cost, which: int) -> Floats:

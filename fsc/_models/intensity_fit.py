@@ -23,12 +23,12 @@ _FEWEST_FOR_SHAPE = 3
 
 @dataclass(frozen=True)
 class _Data:
-    """The intervals, reduced to what the likelihood needs, with columns of mean 0 and range 1."""
+    """The intervals, reduced to what the likelihood needs, with centred columns of range 1."""
 
     design: Design
     ages: Ages
     groups: Groups
-    mean: Floats
+    pivot: Floats
     span: Floats
     center: Floats
 
@@ -126,8 +126,10 @@ def _reduce(intervals: Intervals, formula: Formula, option: str, by_machine: boo
     far = (np.abs(mean) > 10 * deviation) & ~((matrix == 0) | (matrix == 1)).all(axis=0)
     for name, value in zip(np.array(design.names)[far], mean[far], strict=True):
         note(f"{option}: '{name}' lies far from 0, so it stays centred at its mean, {value:g}.")
-    groups = Groups((matrix - mean) / span, machine, len(machine_rows), group[failed])
-    return _Data(design, ages, groups, mean, span, np.where(far, mean, 0.0))
+    # Around the failures' mean, an effect can run to infinity without moving the baseline.
+    pivot = np.bincount(group[failed], minlength=len(matrix)) @ matrix / len(failed)
+    groups = Groups((matrix - pivot) / span, machine, len(machine_rows), group[failed])
+    return _Data(design, ages, groups, pivot, span, np.where(far, mean, 0.0))
 
 
 class _Fit:
@@ -185,7 +187,7 @@ class _Fit:
         data, parts = self.data, self.likelihood
         effects = point[parts.effects] / data.span
         with np.errstate(all="ignore"):
-            factor: Any = np.exp(effects @ (data.center - data.mean))
+            factor: Any = np.exp(effects @ (data.center - data.pivot))
             baseline = self.form.natural(point[parts.baseline], factor)
         return np.r_[list(baseline.values()), effects, point[parts.effects.stop :]]
 

@@ -150,7 +150,7 @@ def whole_numbers(frame: pd.DataFrame) -> pd.DataFrame:
     columns = {}
     for name in frame.columns:
         values = np.asarray(frame[name])
-        if values.dtype.kind == "f" and (np.abs(values) < 1e15).all() and not (values % 1).any():
+        if values.dtype.kind in "fi" and (np.abs(values) < 1e15).all() and not (values % 1).any():
             values = values.astype(np.int64)
         columns[name] = values
     return pd.DataFrame(columns, index=frame.index, copy=False)
@@ -205,16 +205,17 @@ def _from_fleet(model: Model, fleet: Fleet) -> pd.DataFrame:
 
 def _check_same_reading(model: Model, fleet: Fleet) -> None:
     roles = {key(name): k.role for k in model._kinds for name in (k.label, *k.members, *k.parts)}
+    occurs = np.bincount(fleet._timeline.events.type, minlength=len(fleet._timeline.events.types))
     unknown = []
-    for kind in fleet._timeline.events.types:
+    for kind, count in zip(fleet._timeline.events.types, occurs, strict=True):
         role = roles.get(key(kind.label))
         if role is not None and role != kind.role:
             option = {Role.VISIT: "--maintenance", Role.CATASTROPHIC: "--catastrophic"}
             raise DataError(
-                f"{fleet._log.source}: '{kind.label}' has another role here than in the model. "
-                f"Read the log with the same {option.get(role) or option[kind.role]} as the model's."
+                f"{fleet._log.source}: '{kind.label}' had another role when the model was fitted. "
+                f"Read the log with the same {option.get(role) or option[kind.role]} as then."
             )
-        if role is None and kind.role == Role.MINOR and not kind.parts:
+        if role is None and kind.role == Role.MINOR and count and not kind.parts:
             unknown.append(kind.label)
     if unknown and model._training:
         note(f"The model does not know the failure type {listed(unknown)} of {fleet._log.source}.")
