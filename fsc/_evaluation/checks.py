@@ -10,9 +10,11 @@ import numpy as np
 
 from fsc._arrays import Floats, Ints
 from fsc._data.expression import quoted
+from fsc._data.timeline import last_time
 from fsc._evaluation.experience import Experience
 from fsc._evaluation.strata import Factor
 from fsc._evaluation.tally import Tally, is_clear, more_or_less, ratio
+from fsc._models.likelihood import _GammaMixture
 from fsc._words import amount, listed
 
 # The smallest misfits that call for action.
@@ -33,7 +35,7 @@ class Verdict(NamedTuple):
     remedy: str = ""
 
 
-def check_totals(experience: Experience) -> Verdict:
+def check_totals(experience: Experience, is_training: bool) -> Verdict:
     said, off = [], []
     for measure in experience.measures:
         tally = experience.tally(measure, experience.whole)
@@ -50,9 +52,16 @@ def check_totals(experience: Experience) -> Verdict:
     if not off:
         return Verdict("totals", True, f"No total is clearly off: {'; '.join(said)} expected.")
     wrong = [text for m, text in zip(experience.measures, said, strict=True) if m in off]
-    remedy = "Fit the model to this log, and check that it is in the model's units."
-    if off == ["cost"] and any(c.family == "lognormal" for c in experience.model._costs.values()):
-        remedy = "Use --cost-family gamma, which keeps each type's mean cost."
+    if not is_training:
+        remedy = "Fit the model to this log, and check that it is in the model's units."
+    elif "minor" in off:
+        # Only a frailty fit can miss its own count: each rating then trails a drifting machine.
+        remedy = (
+            "Machines drift from their earlier record, so --frailty rates them late: add a column "
+            "of age bands to --failures, and check renewal prices with fsc backtest."
+        )
+    else:
+        remedy = "Use --cost-family gamma with fewer terms in --costs, and check the largest costs."
     return Verdict("totals", False, f"The fleet had {'; '.join(wrong)} expected.", remedy)
 
 
@@ -137,11 +146,12 @@ def check_failure_factors(experience: Experience, factors: Sequence[Factor]) -> 
         yield from check_factors(experience, factors, part, machines)
 
 
+def _time(value: float) -> str:
+    return np.format_float_positional(value, 3, fractional=False, trim="-")
+
+
 def band_text(edges: Floats, band: int) -> str:
-    low, high = (
-        np.format_float_positional(e, 4, fractional=False, trim="-") for e in edges[band:][:2]
-    )
-    return f"between {low} and {high}"
+    return f"between {edges[band]:,.6g} and {edges[band + 1]:,.6g}"
 
 
 def _worst_band(experience: Experience, measure: str, clocks: dict[str, Floats]) -> str | None:
@@ -186,22 +196,42 @@ def check_overhauls(experience: Experience) -> Verdict:
     return Verdict(check, False, verdict, remedy)
 
 
+def _soon(experience: Experience) -> tuple[float, bool]:
+    """How long "soon after a failure" lasts, and whether times are logged in coarse steps."""
+    failed = experience.minor > 0
+    length = (experience.stop - experience.start)[failed]
+    soon = _SOON / max(float(np.median(experience.whole.minor[failed] / length)), 1e-300)
+    # In a log by the day no gap is under a day, which is no sign of regularity: use whole steps.
+    step = np.quantile(length, 0.02, method="lower")
+    steps = length[length < 4.5 * step] / step
+    on_steps = np.mean(np.abs(steps - np.round(steps)) < 0.15) > 0.95
+    if not on_steps or len(steps) < 20 or np.mean(length < 1.5 * step) > 0.9:
+        return soon, False
+    soon = max(np.round(soon / step), 1) * step
+    near = length[np.abs(length - soon) < 0.15 * step]  # Months differ in length.
+    return float(near.max(initial=soon)), True
+
+
 def check_spacing(experience: Experience) -> Iterator[Verdict]:
-    """Rescaled gaps have hazard 1, so the time spent soon after a failure counts the next ones."""
-    gaps = experience.gaps
-    length, failed, after = (gaps[name].to_numpy() for name in ("gap", "failed", "after_failure"))
-    soon = np.minimum(length, _SOON) * after
-    failed_soon = failed & after & (length <= _SOON)
+    """Count the failures soon after another: the short ones among the time-rescaled gaps."""
+    if not experience.minor.any():
+        return
+    soon, is_coarse = _soon(experience)
+    previous = last_time(experience.minor > 0, experience.stop, experience.first)
+    clock = np.where(previous > 0, experience.start - previous, 2 * soon)
+    pieces = experience.cut(clock, np.array([0, soon, np.inf]))
+    failures = experience.minor[pieces.row] * pieces.closes
+    tied = np.flatnonzero((failures > 1) & (not is_coarse))
+    extra = failures[tied] - 1
+    failures[tied] = 1
     tally = Tally.of_counts(
-        np.r_[failed_soon, failed & ~failed_soon],
-        np.r_[soon, length - soon],
-        np.tile(np.arange(len(gaps)), 2),
+        np.r_[failures, extra], np.r_[pieces.minor, 0 * extra], np.r_[pieces.row, pieces.row[tied]]
     )
-    contrast = tally.contrast(np.repeat([0, 1], len(gaps)), 2)
+    contrast = tally.contrast(np.r_[pieces.band, 0 * extra], 2)
     if not contrast.tests:
         return
     check, excess = "spacing of failures", contrast.excess[0]
-    finding = f"soon after a failure there are {more_or_less(excess)} than expected"
+    finding = f"within {_time(soon)} of a failure there are {more_or_less(excess)} than expected"
     if abs(excess) <= _LEAST_IN_SPACING or not is_clear(contrast.score[0]):
         yield Verdict(check, True, "Failures are not clearly more regular or bunched than assumed.")
     elif excess < 0:
@@ -222,7 +252,6 @@ def check_spacing(experience: Experience) -> Iterator[Verdict]:
 def check_dispersion(experience: Experience) -> Iterator[Verdict]:
     """The likelihood ratio of the best frailty variance against the model's, all else fixed."""
     from scipy.optimize import minimize_scalar
-    from scipy.special import betaln, gammaln
 
     failures, expected = experience.records
     if (expected > 0).sum() < 2 or not failures.any():
@@ -231,12 +260,9 @@ def check_dispersion(experience: Experience) -> Iterator[Verdict]:
     assumed, has_frailty = experience.model._frailty_variance, experience.model._minor.has_frailty
     if not assumed:
         expected = expected * failures.sum() / expected.sum()
-    counts, machines = np.unique(failures[failures > 0], return_counts=True)
 
     def deviance(log_variance: float) -> float:
-        shape = np.exp(-log_variance)
-        rising = gammaln(counts) - betaln(shape, counts) + counts * log_variance
-        return -2 * (machines @ rising - (shape + failures) @ np.log1p(expected / shape))
+        return -2 * _GammaMixture(np.exp(log_variance), failures, expected).value
 
     floor = -14.0
     best = minimize_scalar(deviance, bounds=(floor, 5), method="bounded", options={"xatol": 1e-3})

@@ -3,14 +3,18 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from fsc._arrays import Floats, Ints
+from fsc._data.design import Design
 from fsc._evaluation import checks
 from fsc._evaluation.checks import Part, Verdict
 from fsc._evaluation.experience import Experience
 from fsc._evaluation.strata import Factor
 from fsc._evaluation.tally import LEVEL, Tally, more_or_less, ratio
-from fsc._models.costs import Cost
+from fsc._models.costs import Cost, fit_cost
+from fsc._models.logit import Sample
+from fsc._notes import collect
 from fsc._words import listed
 
 FREQUENCIES = ("low", "middle", "high")
@@ -77,7 +81,7 @@ def by_frequency(experience: Experience) -> tuple[Tally, Ints]:
     """Minor failures' costs, in thirds by how often their machine fails against expectation."""
     sizes, row = _sizes(experience, experience.charges.is_minor)
     frequency = ratio(*experience.records)[experience.machine[row]]
-    cuts = np.quantile(frequency, [1 / 3, 2 / 3]) if len(row) else []
+    cuts = np.quantile(frequency, [1 / 3, 2 / 3]) if len(row) else np.zeros(0)
     # Machines with equal records stay together, whatever the rounding of their sums.
     return sizes, np.searchsorted(np.multiply(cuts, 1 + 1e-9), frequency)
 
@@ -121,7 +125,7 @@ def check_cost_shapes(experience: Experience) -> Iterator[Verdict]:
             "Split the type or add factors to --costs before you rely on deductibles, limits or "
             "risk measures."
         )
-        if (other := _better_family(tested[name])) != models[name].family:
+        if other := _better_family(tested[name], models[name].family):
             remedy = f"The {other} fits better: use --cost-family auto."
         verdict = f"The costs of {name} do not follow their {models[name].family} ({found[name]})"
         yield Verdict(check, False, f"{verdict}{also}.", remedy)
@@ -143,15 +147,13 @@ def _shape_misfit(cost: Cost, relative: Floats, level: float) -> str | None:
     return None
 
 
-def _better_family(relative: Floats) -> str:
-    from fsc._data.design import Design
-    from fsc._models.costs import fit_cost
-    from fsc._models.logit import Sample
-    from fsc._notes import collect
-    import pandas as pd
-
+def _better_family(relative: Floats, family: str) -> str | None:
+    """The other family, if it has the higher likelihood and would not move the mean much."""
     sample = Sample(
         relative, np.zeros(len(relative), int), pd.DataFrame(index=range(len(relative)))
     )
     with collect(silent=True):
-        return fit_cost("", sample, Design(), "auto", robust=False).family
+        best = fit_cost("", sample, Design(), "auto", robust=False)
+    shift = best.positive_mean(sample.variables[:1])[0] / relative.mean() - 1
+    is_better = best.distribution.term and best.family != family
+    return best.family if is_better and abs(shift) <= checks.LEAST_IN_TOTAL else None

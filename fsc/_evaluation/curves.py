@@ -53,7 +53,7 @@ def _model_curves(
     edges = np.unique(np.r_[grid, times.clip(low, high)])
     pieces, bands = experience.cut(clock, edges, rows), len(edges) - 1
     weight = ratio(np.diff(risk.covered(edges)), sum_by(pieces.band, pieces.length, bands))
-    curves = {}
+    curves: dict[str, Floats] = {}
     for measure in experience.measures:
         expected = sum_by(pieces.band, experience.tally(measure, pieces).expected, bands)
         curves[measure] = np.interp(times, edges, np.r_[0.0, np.cumsum(weight * expected)])

@@ -79,12 +79,15 @@ class Diagnostics(Noted):
             )
         return factors[name]
 
-    def _by_level(self, factor: Factor, ages: Floats | None) -> pd.DataFrame:
+    def _by_level(
+        self, factor: Factor, ages: Floats | None, only: Sequence[str] = ()
+    ) -> pd.DataFrame:
         tables = [
             curves.mean_cumulative(
                 self._experience, np.flatnonzero(factor.level == i), ages, _POINTS_PER_LEVEL
             ).assign(factor=factor.name, level=level)
             for i, level in enumerate(factor.levels)
+            if not only or level in only
         ]
         return _stack(tables, ["factor", "level", *_MEAN])
 
@@ -94,7 +97,7 @@ class Diagnostics(Noted):
 
         A gap ends at ``age``, with a failure or censored. It is a unit exponential under the model.
         """
-        gaps = self._experience.gaps.drop(columns="after_failure")
+        gaps = self._experience.gaps.copy()
         gaps["machine"] = self._experience.fleet._log.names[gaps["machine"]]
         return gaps if self._experience.model._minor else gaps.iloc[:0]
 
@@ -242,14 +245,24 @@ def diagnose(model: Model, fleet: Fleet, *, max_machines: int | None = 50_000) -
         raise ModelError(f"max_machines is {max_machines!r}. Give a whole number above 0, or None.")
     with collect() as notes:
         _check_same_reading(model, fleet)
+        is_training = _is_training(model, fleet)
         if max_machines is not None and len(fleet) > max_machines:
             fleet = _sample(fleet, max_machines)
         if not fleet._timeline.at_risk.any():
             raise DataError(f"{fleet._log.source} has no time at risk. Add each machine's end row.")
         experience = Experience(model, fleet)
         factors = find_factors(experience)
-        verdicts = list(_verdicts(experience, factors))
+        verdicts = [checks.check_totals(experience, is_training), *_verdicts(experience, factors)]
     return Diagnostics(experience, factors, verdicts, notes)
+
+
+def _is_training(model: Model, fleet: Fleet) -> bool:
+    fitted = model._training
+    return fitted is not None and (fitted.machines, fitted.checksum, f"{fitted.exposure:.9g}") == (
+        len(fleet),
+        fleet._log.checksum,
+        f"{fleet.exposure:.9g}",
+    )
 
 
 def _sample(fleet: Fleet, size: int) -> Fleet:
@@ -266,7 +279,6 @@ def _sample(fleet: Fleet, size: int) -> Fleet:
 
 
 def _verdicts(experience: Experience, factors: list[Factor]) -> Iterator[Verdict]:
-    yield checks.check_totals(experience)
     yield from checks.check_failure_factors(experience, factors)
     if experience.model._minor:
         yield checks.check_ageing(experience)

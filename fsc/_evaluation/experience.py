@@ -128,7 +128,8 @@ class Experience:
         if len(seen) < len(failed) / 2:
             # Times logged by the month would give one band two months' failures and the next one.
             below = np.searchsorted(seen, inner * (1 + 1e-6), "right") - 1
-            inner = np.unique(seen[below[below >= 0]])
+            inner, logged = inner[below >= 0], seen[below[below >= 0]]
+            inner = np.unique(np.where(inner - logged < 0.02 * step, inner, logged))
             inner = inner[inner < ends.max() * (1 - 1e-6)]
         return np.r_[low, inner, ends.max()]
 
@@ -191,7 +192,7 @@ class Experience:
 
     @cached_property
     def _costs(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """By interval: the cost, the means of a minor and a catastrophic failure, and its visit's."""
+        """By interval: its cost, and the mean cost of a minor failure, overhaul and its visit."""
         (codes, profiles), charges, size = self._cost_profiles, self.charges, len(self.stop)
         overhaul = self._mean_cost(self.model._kind_index(Role.CATASTROPHIC), profiles)[codes]
         visits = charges.mean * (charges.kind == self.model._kind_index(Role.VISIT))
@@ -297,6 +298,5 @@ class Experience:
                 "age": self.stop[last][gap],
                 "gap": np.add.reduceat(self.whole.minor, first)[gap] * leads,
                 "failed": self.minor[last][gap] > 0,
-                "after_failure": ~self.first[first][gap] | ~leads,
             }
         )

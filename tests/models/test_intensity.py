@@ -50,7 +50,7 @@ def test_a_constant_rate_by_hand():
     assert list(fitter.standard_errors_) == pytest.approx([0.5 / 2**0.5, 0.75**0.5])
     value = 2 * np.log(0.5) + 4 * np.log(4 / 3) - 6
     assert fitter.log_likelihood_ == pytest.approx(value)
-    assert [fitter.AIC_, fitter.BIC_] == pytest.approx([4 - 2 * value, 2 * np.log(6) - 2 * value])
+    assert pytest.approx([4 - 2 * value, 2 * np.log(6) - 2 * value]) == [fitter.AIC_, fitter.BIC_]
     test = fitter.log_likelihood_ratio_test()
     assert test.p_value == pytest.approx(stats.chi2.sf(2 * (value - 6 * np.log(6 / 7) + 6), 1))
     predicted = fitter.predict_cumulative_hazard(pd.DataFrame({"x": [0, 1]}), times=[3, 6])
