@@ -5,6 +5,17 @@ Matplotlib's global settings.
 """
 
 from fsc._report.data_charts import failure_frequency, timelines
+from fsc._report.diagnostic_charts import (
+    actual_by_age,
+    actual_by_factor,
+    actual_by_type,
+    catastrophic_survival,
+    cost_by_frequency,
+    cost_quantiles,
+    dispersion,
+    mean_cumulative,
+    rescaled_residuals,
+)
 from fsc._report.evaluation_charts import (
     adverse_selection,
     development,
@@ -18,21 +29,30 @@ from fsc._report.model_charts import copula, cost_fit, intensity, relativities, 
 from fsc._report.price_charts import cost_distribution, price_by_duration, quotes, tariff
 
 __all__ = [
+    "actual_by_age",
+    "actual_by_factor",
+    "actual_by_type",
     "adverse_selection",
+    "catastrophic_survival",
     "copula",
+    "cost_by_frequency",
     "cost_distribution",
     "cost_fit",
+    "cost_quantiles",
     "development",
+    "dispersion",
     "double_lift",
     "failure_frequency",
     "intensity",
     "lorenz",
     "loss_ratios",
+    "mean_cumulative",
     "ordered_lorenz",
     "price_by_duration",
     "quantiles",
     "quotes",
     "relativities",
+    "rescaled_residuals",
     "tariff",
     "timelines",
     "type_probabilities",

@@ -5,7 +5,8 @@ import sys
 import click
 
 from fsc import __version__
-from fsc._cli.commands import COMMANDS
+from fsc._cli.checking import backtest, crosscheck, evaluate, export
+from fsc._cli.pricing import check, demo, fit, optimize, portfolio, price, quote, simulate
 
 
 class _Commands(click.Group):
@@ -15,7 +16,10 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=COMMANDS,
+    commands=[
+        *(demo, price, check, fit, quote, portfolio, optimize),
+        *(simulate, backtest, evaluate, crosscheck, export),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Examples: 'fsc demo' prices an example fleet; 'fsc price --help' lists the options.",
 )

@@ -6,6 +6,7 @@ from fsc._cli.screen import Screen
 from fsc._data.fleet import Fleet
 from fsc._models.model import Model
 from fsc._report.price_list import PriceList
+from fsc._report.text import TimeUnit
 from fsc._words import amount, counted, listed
 
 _PROFILES_SHOWN = 12
@@ -53,20 +54,17 @@ def show_prices(screen: Screen, result: PriceList) -> None:
         title += f": the lowest and highest of {len(tariff):,} profiles"
     screen.table(ranked[[*factors, *(name for name in shown if name in tariff)]], title)
 
-    unit = result.fleet._log.time_unit
-    length = f"{contract.duration:,g}" + ("" if unit.lower() in ("time", "t") else f" ({unit})")
+    length = TimeUnit(result.fleet._log.time_unit).span(contract.duration)
     screen.say("\nSummary", style="bold")
     if not has_price:
         failures = (quotes["minor_failures"] + quotes["catastrophic_failures"]).sum()
         screen.say(
-            f"Over a contract of length {length}, the fleet can expect {failures:,.1f} failures. The log "
+            f"Over {length}, the fleet can expect {failures:,.1f} failures. The log "
             "has no costs, so there is no price: give them with --unit-cost LABEL=AMOUNT."
         )
         return
     low, high = ranked.iloc[0], ranked.iloc[-1]
-    opening = (
-        f"A contract of length {length} on a new machine breaks even at {amount(low['price'])}"
-    )
+    opening = f"A contract for {length} on a new machine breaks even at {amount(low['price'])}"
     if len(tariff) == 1:
         interval = f"{amount(low['price_low'])} to {amount(low['price_high'])}"
         screen.say(f"{opening} (95% interval {interval}).")

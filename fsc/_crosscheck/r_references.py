@@ -20,8 +20,8 @@ To run them, install R and then rpy2:
   Linux:   sudo apt install r-base-dev r-recommended libtirpc-dev (Debian, Ubuntu)
   macOS:   brew install r
   Windows: winget install RProject.R, and set R_HOME to R's folder
-  R 4.5 or later: pip install "fsc-pricing[r]"
-  an older R:     pip install "fsc-pricing[r]" "rpy2==3.5.17"
+  R 4.5 or later: pip install rpy2 (fsc's extra [r])
+  an older R:     pip install rpy2==3.5.17
 After changing R, rebuild rpy2: add --force-reinstall --no-cache-dir. Or do without rpy2: \
 fsc export writes refit.R, which runs the same checks with plain Rscript."""
 

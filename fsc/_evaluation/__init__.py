@@ -1,1 +1,1 @@
-"""Lift measures, back-tests and diagnostics."""
+"""How well tariffs do on contracts whose cost is known."""

@@ -1,6 +1,6 @@
 """What contracts would have paid on the events that a log records after the split."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,9 +65,9 @@ class Window:
 class Cover:
     """A contract's cover and downtime, for the types of a log that the model may not know."""
 
-    def __init__(self, fleet: Fleet, model: Model, terms: Terms, cover: tuple[str, ...] | None):
+    def __init__(self, fleet: Fleet, model: Model, terms: Terms, cover: Sequence[str] | None):
         self.types = fleet._timeline.events.types
-        self._own = {kind.role: kind.label for kind in model._kinds if kind.role != Role.MINOR}
+        self._own: dict[Role, str] = {k.role: k.label for k in model._kinds if k.role != Role.MINOR}
         labels = {key(kind.label) for kind in self.types}
         words = {key(label) for label in cover or ()}
         self._roles = {role for word in words - labels for role in _GROUPS.get(word, ())}
@@ -103,7 +103,7 @@ def actual_payments(
     time = np.zeros(len(logged))
     time[window.events] = window.event_time
     # The log holds what was paid at the time; only a unit cost is in the money of the split.
-    cost = logged + fixed * terms.growth(time)
+    cost: Floats = logged + fixed * terms.growth(time)
     if contract.inflation:
         note("Logged costs include inflation already, so it applies to prices and unit costs only.")
     is_failure = np.array([kind.role != Role.VISIT for kind in types])
@@ -113,7 +113,7 @@ def actual_payments(
     paid = cover.pays()[events.type[window.events]]
     own, machine, time = window.events[paid], window.event_machine[paid], window.event_time[paid]
     extra = [Kind(t.label, t.role, t.parts).own_or_largest_part(downtime) for t in types]
-    payment = _fill_unknown(fleet, cost, own) + (extra * is_failure)[events.type[own]]
+    payment: Floats = _fill_unknown(fleet, cost, own) + (extra * is_failure)[events.type[own]]
     if np.isfinite(terms.limit) and len(own):
         payment = np.clip(terms.limit - count_before(payment, run_starts(machine)), 0, payment)
     return Payments(machine, time, payment * terms.discount(time), contract.duration)
@@ -178,7 +178,7 @@ def _fill_unknown(fleet: Fleet, cost: Floats, own: Ints) -> Floats:
     mean = np.where(np.isnan(mean), _means(events.type, cost, size), mean)
     if (never := np.isnan(mean[kind])).any():
         nameless = [events.types[code].label for code in np.unique(kind[never])]
-        mean = np.nan_to_num(mean, nan=np.nanmean(cost if unknown.all() else values))
+        mean = np.nan_to_num(mean, nan=float(np.nanmean(cost if unknown.all() else values)))
         warn(
             f"No cost is ever logged for {listed(nameless)}: {counted(never.sum(), 'event')} after "
             "the split are taken at the mean of all others. Give --unit-cost to do better."

@@ -1,22 +1,19 @@
 """Fitting tariffs on the earlier part of a log and judging them on the later part."""
 
-import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fsc._arrays import Bools, Floats, Ints, run_ends, run_starts, sum_by
 from fsc._data.fleet import Fleet
-from fsc._data.formula import Formula, parse_formula, term_name, term_variables
-from fsc._data.history import parse_history
 from fsc._data.log import Role
 from fsc._errors import ContractError, DataError, FscError, ModelError
 from fsc._evaluation.actuals import Cover, Window, actual_payments
+from fsc._evaluation.cut import Cut, fit_arguments
 from fsc._evaluation.evaluation import Evaluation, as_names, check_bins, check_tariff_names, judge
-from fsc._models.fit import ALL_OTHERS, _Job, fit
+from fsc._models.fit import fit
 from fsc._models.machines import machine_frame
 from fsc._models.model import Model
 from fsc._notes import Note, collect, note, tell, warn
@@ -24,9 +21,8 @@ from fsc._pricing.book import make_book
 from fsc._pricing.contract import Contract
 from fsc._pricing.expected import Book, expected_costs
 from fsc._pricing.quotes import Extras, price_columns
-from fsc._words import amount, choices, counted, find, key, listed
+from fsc._words import amount, counted, key, listed
 
-_FIT_OPTIONS = list(inspect.signature(fit).parameters)[1:]
 _VISITS_APART = 0.1
 # The earning pattern takes a price per contract and time, so a large fleet gives a sample.
 _PATTERN_CONTRACTS = 5_000
@@ -75,11 +71,11 @@ def backtest(
     check_tariff_names([*map(str, tariffs)], "--tariff")
     check_bins(bins)
     with collect() as notes:
-        cut = _Cut.of(fleet, split, date_format)
+        cut = Cut.of(fleet, split, date_format)
         window = Window.of(fleet, cut.ages, contract.duration)
         _account_for_machines(cut, window, contract.duration)
         factors = cut.factors(as_names(by))
-        options = {str(name): _options(cut, own, fit_options) for name, own in tariffs.items()}
+        options = {str(name): fit_arguments(cut, own, fit_options) for name, own in tariffs.items()}
         extras = Extras(paths=paths, seed=seed, n_jobs=fit_options.get("n_jobs"))
         quotes = _quote_all(cut, window, contract, options, extras)
         models = {name: quote.model for name, quote in quotes.items()}
@@ -131,101 +127,6 @@ def backtest(
 
 
 @dataclass(frozen=True)
-class _Cut:
-    """A fleet, and what was known of it at the split."""
-
-    fleet: Fleet
-    past: Fleet
-    split: Any
-    known: Bools  # The fleet's machines that are in ``past``.
-    ages: Floats  # At the split; infinite for the others.
-
-    @classmethod
-    def of(cls, fleet: Fleet, split: Any, date_format: str | None) -> "_Cut":
-        ages = fleet._ages_at(split, date_format)
-        known = fleet._log.entry < ages
-        if not known.any():
-            raise DataError(
-                f"{fleet._log.source}: no machine is observed before {split}. Choose a later --split."
-            )
-        with collect(silent=True):  # Reading the whole log has said all this already.
-            past = fleet._select(known, ages)
-        return cls(fleet, past, split, known, np.where(known, ages, np.inf))
-
-    def by_label(self, given: Mapping[str, Any] | None, option: str) -> dict[str, Any]:
-        """``given`` under the labels of the whole log."""
-        return _Job(self.fleet, False, False, None).by_label(given or {}, option)
-
-    def is_new(self, label: Any) -> bool:
-        """Whether ``label`` names an event type that the log shows only after the split."""
-        if label == ALL_OTHERS:
-            return False
-        try:
-            (own,) = self.by_label({label: None}, "")
-        except ModelError:
-            return False  # Whoever uses it says what is wrong.
-        role = next((t.role for t in self.fleet._timeline.events.types if t.label == own), None)
-        line = self.past._timeline
-        codes = np.flatnonzero(np.bincount(line.events.type[line.observed[line.events.instant]]))
-        seen = [line.events.types[code] for code in codes]
-        if role in (Role.VISIT, Role.CATASTROPHIC):
-            return all(kind.role != role for kind in seen)
-        return all(own not in (kind.label, *kind.parts) for kind in seen)
-
-    def factors(self, names: Sequence[str]) -> dict[str, pd.Categorical]:
-        """Covariates and history covariates at the split, for the machines in ``past``."""
-        found = {}
-        for name in names:
-            if item := parse_history(name):
-                item = self.fleet._resolve(item)
-                found[item.name] = pd.Categorical(self.past._history(item, at_end=True))
-            elif own := find(name, self.past._covariate_names):
-                found[own] = self.past._covariate(own)[self.past._timeline.last]
-            else:
-                raise DataError(
-                    f"--by: {self.fleet._log.source} has no covariate '{name}'. "
-                    f"{choices(name, self.past._covariate_names)}"
-                )
-        return found
-
-    def formula(self, text: Any, *, history: bool = True) -> str:
-        """The formula without the terms on events that had not happened yet."""
-
-        def is_usable(variable: str) -> bool:
-            item = parse_history(variable)
-            return item is None or (history and self.past._history(item)[at_risk].any())
-
-        at_risk = self.past._timeline.at_risk
-        terms = parse_formula(text, self.fleet._covariate_names, self.fleet._resolve).terms
-        kept = tuple(term for term in terms if all(map(is_usable, term_variables(term))))
-        if history and (dropped := [term_name(term) for term in terms if term not in kept]):
-            warn(
-                f"{listed(dropped)} is left out of the formula '{text}': no machine had such an "
-                "event before the split."
-            )
-        return text if kept == terms else str(Formula(kept))
-
-
-def _options(cut: _Cut, tariff: Any, shared: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of ``fit`` for one tariff, with nothing that only the later log knows."""
-    if isinstance(tariff, Mapping):
-        options = {**shared, **tariff}
-    else:
-        options = {"types": cut.formula(tariff, history=False), **shared, "failures": tariff}
-    for name, value in options.items():
-        if name not in _FIT_OPTIONS:
-            raise ModelError(f"'{name}' is no option of fit. {choices(name, _FIT_OPTIONS)}")
-        if isinstance(value, Mapping):
-            value = {label: item for label, item in value.items() if not cut.is_new(label)}
-        if name == "costs" and isinstance(value, Mapping):
-            value = {label: cut.formula(text) for label, text in value.items()}
-        elif name in ("failures", "types", "costs"):
-            value = cut.formula(value)
-        options[name] = value
-    return options
-
-
-@dataclass(frozen=True)
 class _Quote:
     model: Model
     book: Book
@@ -234,7 +135,7 @@ class _Quote:
 
 
 def _quote_all(
-    cut: _Cut, window: Window, contract: Contract, options: Mapping[str, Any], extras: Extras
+    cut: Cut, window: Window, contract: Contract, options: Mapping[str, Any], extras: Extras
 ) -> dict[str, _Quote]:
     cover = contract.cover and [label for label in contract.cover if not cut.is_new(label)]
     if contract.cover and not cover:
@@ -261,7 +162,7 @@ def _quote_all(
     return quotes
 
 
-def _quote(model: Model, cut: _Cut, window: Window, contract: Contract, extras: Extras) -> _Quote:
+def _quote(model: Model, cut: Cut, window: Window, contract: Contract, extras: Extras) -> _Quote:
     if not model._costs:
         raise ContractError("there are no costs to compare prices with. Give --unit-cost.")
     position = np.cumsum(cut.known) - 1
@@ -303,7 +204,7 @@ def _earned_shares(book: Book, window: Window, times: Floats) -> Floats:
     return total / max(total[-1], 1e-300)
 
 
-def _account_for_machines(cut: _Cut, window: Window, duration: float) -> None:
+def _account_for_machines(cut: Cut, window: Window, duration: float) -> None:
     log = cut.fleet._log
     if not len(window.machine):
         raise DataError(
@@ -330,7 +231,7 @@ def _account_for_machines(cut: _Cut, window: Window, duration: float) -> None:
             note(f"{counted(which.sum(), 'machine')} {text}.")
 
 
-def _account_for_events(cut: _Cut, window: Window, cover: Cover, priced_visits: int) -> None:
+def _account_for_events(cut: Cut, window: Window, cover: Cover, priced_visits: int) -> None:
     types = cover.types
     count = np.bincount(cut.fleet._timeline.events.type[window.events], minlength=len(types))
     count = count * cover.pays()

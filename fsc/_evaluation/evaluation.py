@@ -195,7 +195,7 @@ def judge(
         best=best,
         verdict=verdict(best, tables["gini"], tables["lorenz_gini"], tables["loss_ratios"]),
         _source=source,
-        **tables,  # type: ignore[arg-type]
+        **tables,
     )
 
 

@@ -54,7 +54,8 @@ def _comparison(best: str, gini: pd.DataFrame) -> list[str]:
         if _is_clear(behind):
             so = "a blend may beat both" if _is_clear(ahead) else f"head to head '{other}' wins"
             sentences.append(
-                f"But '{other}' finds contracts that '{best}' misprices ({_shown(behind)}), so {so}."
+                f"But '{other}' finds contracts that '{best}' misprices ({_shown(behind)}), "
+                f"so {so}."
             )
     doubt = "" if all_clear else ", but not clearly"
     return [f"'{best}' is the best tariff by the mini-max Gini index{doubt}.", *sentences]

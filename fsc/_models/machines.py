@@ -321,7 +321,9 @@ def _from_table(
         )
         if (np.isnan(failures) & (age > 0)).any():
             warn("Machines with no past_failures get no experience rating. Quote from their log.")
-        frame["past_failures"], frame["expected_failures"] = np.nan_to_num([failures, expected])
+        failures, expected = np.nan_to_num([failures, expected])
+        refuse(failures % 1 != 0, "'past_failures' is not a whole number. Give 0, 1, ...")
+        frame["past_failures"], frame["expected_failures"] = failures.astype(np.int64), expected
     if unused:
         note(f"{table.name}: the model does not use {listed([repr(name) for name in unused])}.")
     return frame

@@ -13,7 +13,7 @@ from fsc._data.fleet import Fleet
 from fsc._data.history import parse_history
 from fsc._errors import DataError
 from fsc._report import style
-from fsc._report.experience import Experience
+from fsc._report.exposure import Exposure
 from fsc._report.price_charts import spread_ranks
 from fsc._report.text import TimeUnit, level_text
 from fsc._words import natural_order
@@ -54,8 +54,8 @@ def timelines(fleet: Fleet, *, size: int = 12, ax: Axes | None = None) -> Axes:
         ),
     ):
         if (at := happened[own] > 0).any():
-            dense = bool(at.sum() > 3_000)
-            ax.plot(stop[at], row[at], linestyle="", label=label, rasterized=dense, **look)
+            (marks,) = ax.plot(stop[at], row[at], linestyle="", label=label)
+            marks.set(rasterized=bool(at.sum() > 3_000), **look)
     style.rows(ax, fleet._log.names[chosen], "Machine", most=16)
     ax.grid(False)
     ax.set_xlabel(f"Age ({style.plain(TimeUnit(fleet._log.time_unit).plural)})")
@@ -90,7 +90,7 @@ def frequency_table(fleet: Fleet, factor: str) -> pd.DataFrame:
     """``level, exposure, failures``, minor and catastrophic together."""
     if item := parse_history(factor):
         factor = fleet._resolve(item).name
-    experience = Experience(fleet, fleet._variables([factor]))
+    experience = Exposure(fleet, fleet._variables([factor]))
     seen = experience.exposure > 0
     values = pd.Categorical(experience.profiles[factor][seen])
     exposure = experience.exposure[seen]

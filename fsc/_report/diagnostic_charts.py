@@ -11,13 +11,14 @@ import numpy as np
 from fsc._errors import DataError
 from fsc._models.estimates import Z95
 from fsc._report import style
+from fsc._report.text import TimeUnit
 from fsc._words import choices, find
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from fsc._evaluation.diagnostics import Diagnostics
+    from fsc._diagnostics.diagnostics import Diagnostics
 
 _MOST_ROWS = 20
 _MOST_LINES = 6
@@ -89,7 +90,7 @@ def actual_by_factor(
 ) -> Axes:
     """Actual over expected ``minor`` or ``catastrophic`` failures, or ``cost``, by factor level.
 
-    ``by`` picks one factor. Of more than 20 levels, those furthest from 1 for their error are drawn.
+    ``by`` picks one factor. Of more than 20 levels, the most clearly off are drawn.
     """
     table = _only(_require(result.by_factor, "factors"), "measure", measure)
     if by is not None:
@@ -263,8 +264,7 @@ def _only(table: pd.DataFrame, column: str, wanted: str) -> pd.DataFrame:
 
 
 def _timed(result: Diagnostics, label: str) -> str:
-    unit = result._experience.fleet._log.time_unit
-    return label if unit.casefold() in ("time", "t", "age") else f"{label} ({style.plain(unit)})"
+    return f"{label} ({style.plain(TimeUnit(result._experience.fleet._log.time_unit).plural)})"
 
 
 def _observed(ax: Axes, x: pd.Series, table: pd.DataFrame, colour: str, label: str) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from fsc._data.fleet import Fleet
+from fsc._diagnostics.diagnostics import Diagnostics, diagnose
 from fsc._errors import DataError
-from fsc._evaluation.diagnostics import Diagnostics, diagnose
 from fsc._models.model import Model
 from fsc._notes import Note, Noted, collect, warn
 from fsc._pricing.contract import Contract

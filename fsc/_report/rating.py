@@ -19,7 +19,7 @@ from fsc._models.intensity import Intensity
 from fsc._models.logit import with_constant
 from fsc._models.machines import fleet_variables
 from fsc._models.model import Model
-from fsc._report.experience import Experience, nearest_level
+from fsc._report.exposure import Exposure, nearest_level
 from fsc._report.text import level_text
 
 _NUMBERS = ["relativity", "conf_low", "conf_high", "exposure"]
@@ -45,7 +45,7 @@ def rating_table(model: Model, fleet: Fleet) -> pd.DataFrame:
         raise ModelError(f"rating_table takes a model, not {type(model).__name__}. Use fsc.fit.")
     if not isinstance(fleet, Fleet):
         raise DataError("rating_table takes a Fleet. Read the log first, with fsc.read_events.")
-    experience = Experience(fleet, fleet_variables(model, fleet))
+    experience = Exposure(fleet, fleet_variables(model, fleet))
     levels: dict[str, Sequence[Any]] = {n: model._variables[n].tabulated for n in model._covariates}
     levels |= {item.name: range(item.cap + 1) for item in model._histories}
     for name in model._covariates:
@@ -88,7 +88,7 @@ def _factor(
     part: Intensity | Cost,
     names: list[str],
     levels: Mapping[str, Sequence[Any]],
-    experience: Experience,
+    experience: Exposure,
 ) -> pd.DataFrame:
     shape = [len(levels[name]) for name in names]
     factor = " × ".join(names)

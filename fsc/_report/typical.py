@@ -10,7 +10,7 @@ from fsc._arrays import Floats
 from fsc._notes import collect
 from fsc._pricing.book import make_book
 from fsc._pricing.expected import COUNT_COLUMNS
-from fsc._report.experience import nearest_level
+from fsc._report.exposure import nearest_level
 from fsc._report.price_list import PriceList
 
 

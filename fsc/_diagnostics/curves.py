@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints, run_ends, run_starts, sum_by
-from fsc._evaluation.experience import Experience
-from fsc._evaluation.tally import ratio
+from fsc._diagnostics.experience import Experience
+from fsc._diagnostics.tally import ratio
 from fsc._models.estimates import Z95
 
 _MOST_POINTS = 200

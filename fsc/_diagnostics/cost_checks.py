@@ -7,11 +7,11 @@ import pandas as pd
 
 from fsc._arrays import Floats, Ints
 from fsc._data.design import Design
-from fsc._evaluation import checks
-from fsc._evaluation.checks import Part, Verdict
-from fsc._evaluation.experience import Experience
-from fsc._evaluation.strata import Factor
-from fsc._evaluation.tally import LEVEL, Tally, more_or_less, ratio
+from fsc._diagnostics import checks
+from fsc._diagnostics.checks import Part, Verdict
+from fsc._diagnostics.experience import Experience
+from fsc._diagnostics.strata import Factor
+from fsc._diagnostics.tally import LEVEL, Tally, more_or_less, ratio
 from fsc._models.costs import Cost, fit_cost
 from fsc._models.logit import Sample
 from fsc._notes import collect

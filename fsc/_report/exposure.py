@@ -11,7 +11,7 @@ from fsc._data.fleet import Fleet
 from fsc._words import as_label, key
 
 
-class Experience:
+class Exposure:
     """Sums for each distinct row of ``variables``, which has a row per interval of the fleet."""
 
     def __init__(self, fleet: Fleet, variables: pd.DataFrame) -> None:

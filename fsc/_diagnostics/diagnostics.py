@@ -11,12 +11,12 @@ import pandas as pd
 from fsc._arrays import Floats, sum_by
 from fsc._data.fleet import Fleet
 from fsc._data.log import Role
+from fsc._diagnostics import checks, cost_checks, curves
+from fsc._diagnostics.checks import Verdict
+from fsc._diagnostics.experience import Experience, Pieces
+from fsc._diagnostics.strata import Factor, find_factors
+from fsc._diagnostics.tally import Tally, ratio
 from fsc._errors import DataError, ModelError
-from fsc._evaluation import checks, cost_checks, curves
-from fsc._evaluation.checks import Verdict
-from fsc._evaluation.experience import Experience, Pieces
-from fsc._evaluation.strata import Factor, find_factors
-from fsc._evaluation.tally import Tally, ratio
 from fsc._models.machines import _check_same_reading
 from fsc._models.model import Model
 from fsc._notes import Note, Noted, collect, note

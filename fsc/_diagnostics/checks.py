@@ -11,9 +11,9 @@ import numpy as np
 from fsc._arrays import Floats, Ints
 from fsc._data.expression import quoted
 from fsc._data.timeline import last_time
-from fsc._evaluation.experience import Experience
-from fsc._evaluation.strata import Factor
-from fsc._evaluation.tally import Tally, is_clear, more_or_less, ratio
+from fsc._diagnostics.experience import Experience
+from fsc._diagnostics.strata import Factor
+from fsc._diagnostics.tally import Tally, is_clear, more_or_less, ratio
 from fsc._models.likelihood import _GammaMixture
 from fsc._words import amount, listed
 

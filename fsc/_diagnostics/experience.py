@@ -10,7 +10,7 @@ import pandas as pd
 from fsc._arrays import Bools, Floats, Ints, chunks, count_before, distinct_rows, run_starts, sum_by
 from fsc._data.fleet import Fleet
 from fsc._data.log import Role
-from fsc._evaluation.tally import Tally, ratio
+from fsc._diagnostics.tally import Tally, ratio
 from fsc._models.cost_fit import CostData
 from fsc._models.intensity import Intensity
 from fsc._models.machines import fleet_intervals
