@@ -1,4 +1,6 @@
 import os
+import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -35,6 +37,17 @@ def data(missing):
     if not folder or not Path(folder).is_dir():
         missing("needs the reference data sets: set FSC_DATA to their folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def rscript(missing):
+    return shutil.which("Rscript") or missing("needs R: see docs/r.md")
+
+
+@pytest.fixture(scope="session")
+def rpy2(rscript, missing):
+    if find_spec("rpy2") is None:
+        missing("needs rpy2: see docs/r.md")
 
 
 @pytest.fixture(scope="session")

@@ -100,7 +100,7 @@ def actual_payments(
     """Each event's payment under the terms, in their order. ``contract`` is the fleet's machine."""
     contract, events, types = terms.contract, fleet._timeline.events, cover.types
     logged, fixed = _covered_costs(fleet, cover, unit_costs)
-    time = np.zeros(len(logged))
+    time: Floats = np.zeros(len(logged))
     time[window.events] = window.event_time
     # The log holds what was paid at the time; only a unit cost is in the money of the split.
     cost: Floats = logged + fixed * terms.growth(time)
@@ -113,7 +113,7 @@ def actual_payments(
     paid = cover.pays()[events.type[window.events]]
     own, machine, time = window.events[paid], window.event_machine[paid], window.event_time[paid]
     extra = [Kind(t.label, t.role, t.parts).own_or_largest_part(downtime) for t in types]
-    payment: Floats = _fill_unknown(fleet, cost, own) + (extra * is_failure)[events.type[own]]
+    payment = _fill_unknown(fleet, cost, own) + (extra * is_failure)[events.type[own]]
     if np.isfinite(terms.limit) and len(own):
         payment = np.clip(terms.limit - count_before(payment, run_starts(machine)), 0, payment)
     return Payments(machine, time, payment * terms.discount(time), contract.duration)

@@ -1,0 +1,116 @@
+"""The page and the workbook."""
+
+import html
+import json
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import fsc
+from fsc._report import workbook
+
+
+@pytest.fixture(scope="module")
+def folder(prices, judged, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    fsc.write_results(prices, folder, command="fsc price '<log>.csv'")
+    fsc.write_results(judged, folder / "test")
+    return folder
+
+
+def page_table(path, title):
+    body = path.read_text(encoding="utf-8").partition(f"<h3>{title}</h3>")[2]
+    rows = re.findall(r"<tr.*?</tr>", body.partition("</table>")[0], re.S)
+    cells = [[*map(html.unescape, re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row))] for row in rows]
+    return pd.DataFrame(cells[1:], columns=cells[0])
+
+
+def test_the_page_the_workbook_and_the_csv_files_hold_the_same_prices(folder, prices):
+    sheets = pd.read_excel(folder / "tariff.xlsx", sheet_name=None)
+    assert list(sheets) == ["Price list", "Quotes", "Rating table", "Parameters", "Assumptions"]
+    for sheet, name in ("Price list", "tariff"), ("Quotes", "quotes"):
+        numbers = getattr(prices, name).select_dtypes("number")
+        for table in sheets[sheet], pd.read_csv(folder / f"{name}.csv"):
+            np.testing.assert_allclose(table[numbers.columns], numbers, rtol=1e-14)
+    shown = page_table(folder / "report.html", "Break-even price by profile")
+    assert list(shown["site"]) == list(sheets["Price list"]["site"]) == list(prices.tariff["site"])
+    assert list(shown["Price"]) == [f"{price:,.2f}" for price in prices.tariff["price"]]
+    shown = page_table(folder / "report.html", "From price to premium")
+    assert list(shown["Premium"]) == [f"{1.1 * price:,.2f}" for price in prices.tariff["price"]]
+
+
+def test_users_text_is_no_formula_and_is_read_back(folder, prices):
+    book = openpyxl.load_workbook(folder / "tariff.xlsx")
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
+    assert {sheet.freeze_panes for sheet in book} == {"A2"}
+    assert book["Price list"]["C2"].number_format == "#,##0.00"
+    assert not pd.read_csv(folder / "tariff.csv")["site"].str.match("[=+@-]").any()
+    again = fsc.quote(prices.model, prices.contract, folder / "tariff.csv")
+    assert list(again["site"]) == list(prices.tariff["site"])
+
+
+def test_a_table_too_long_for_a_sheet_points_to_its_file(prices, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 599)
+    workbook.write_workbook(prices, tmp_path / "book.xlsx", None)
+    (row,) = openpyxl.load_workbook(tmp_path / "book.xlsx")["Quotes"].values
+    assert row == ("600 rows are too many for this sheet. They are all in quotes.csv.",)
+
+
+def test_the_rating_table_has_the_base_level_first(prices, fleet):
+    table = fsc.rating_table(prices.model, fleet).query("factor == 'site'")
+    effects = prices.model.summary.query("term.str.startswith('site')")["estimate"]
+    assert list(table["relativity"]) == pytest.approx([1, *np.exp(effects)])
+    rows = fleet.intervals()
+    exposure = (rows["stop"] - rows["start"]).groupby(rows["site"], observed=True).sum()
+    assert list(table["exposure"]) == pytest.approx(list(exposure[table["level"]]))
+
+
+def test_a_report_from_an_earlier_run_is_warned_of(prices, tmp_path):
+    (tmp_path / "report.html").touch()
+    with pytest.warns(fsc.FscWarning, match="still holds report.html"):
+        fsc.write_results(prices, tmp_path, report=False)
+
+
+def test_what_does_not_apply_is_left_out(tmp_path):
+    fleet = fsc.read_events(pd.DataFrame({"machine": "a", "time": [1, 3, 4, 4.5, 7]}))
+    fsc.write_results(fsc.price(fsc.fit(fleet), fsc.Contract(1), fleet), tmp_path)
+    text = re.sub(r"base64,[^\"]*", "", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "there is no price" in text
+    assert not re.search(r"\bnan\b|copula<|Break-even price|catastrophic failures<", text)
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.parametrize(
+    ("page", "sections", "charts"),
+    [
+        ("report.html", "answer tariff data model diagnostics made", 25),
+        ("test/report.html", "answer measures figures made", 8),
+    ],
+)
+def test_a_page_opens_whole_and_offline(browser, folder, hostile, page, sections, charts, width):
+    metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    browser.get("about:blank")
+    browser.get_log("performance")
+    browser.get((folder / page).as_uri())
+
+    def each(selector, value):
+        script = f"return [...document.querySelectorAll('{selector}')].map(e => {value})"
+        return browser.execute_script(script)
+
+    assert each("section", "e.id") == sections.split()
+    assert len(each("img", "1")) >= charts
+    assert all(each("img", "e.naturalWidth > 0 && e.src.length > 3000"))
+    assert all(each("figure", "e.querySelector(`figcaption`).innerText.endsWith(`.`)"))
+    assert each("html", "e.scrollWidth <= e.clientWidth") == [True]
+    assert not each("script", "1")
+    assert all(text in each("body", "e.innerText")[0] for text in hostile)
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    asked = [
+        e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"
+    ]
+    assert [url for url in asked if not url.startswith("data:")] == [(folder / page).as_uri()]
+    assert browser.get_log("browser") == []

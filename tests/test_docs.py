@@ -1,0 +1,72 @@
+"""The examples of the manual and the README, in the order in which a reader meets them."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from fsc._cli.main import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [(language, text) for language, text in found if language in languages]
+
+
+def run(line):
+    program, *arguments = shlex.split(line)
+    result = CliRunner().invoke(cli, arguments, catch_exceptions=False)
+    assert (program, result.exit_code) == ("fsc", 0), result.output
+    return result.output
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs") / "fsc-demo"
+    run(shlex.join(["fsc", "demo", "--no-report", "-o", str(folder)]))
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def workplace(demo, tmp_path, monkeypatch):
+    shutil.copytree(demo, tmp_path / "fsc-demo")
+    shutil.copytree(ROOT / "docs/example", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
+)
+def test_the_examples_run_and_print_what_the_page_shows(page):
+    names, printed = {}, None
+    for language, text in blocks(page, "sh", "python", "text"):
+        if language == "sh":
+            printed = "".join(map(run, text.replace("\\\n", "").splitlines()))
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+            printed = None
+        elif printed is not None:
+            assert [line for line in text.splitlines() if line not in printed] == []
+
+
+def test_the_example_in_r_gives_the_demos_tariff(rscript, missing):
+    if subprocess.run([rscript, "-e", "library(reticulate)"], capture_output=True).returncode:
+        missing("needs R's package reticulate")
+    ((_, script),) = blocks(ROOT / "docs/r.md", "r")
+    settings = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    subprocess.run([rscript, "-"], input=script, env=settings, text=True, check=True)
+    from_r, ours = pd.read_csv("tariff-from-r.csv"), pd.read_csv("fsc-demo/tariff.csv")
+    pd.testing.assert_frame_equal(from_r, ours, check_dtype=False)
