@@ -8,6 +8,8 @@ from typing import Any
 
 # Three zeros may be a thousands group, so 1.000 stays as it is.
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,](?:00?|0{4,})")
+_NO_UNIT = ("time", "t", "age", "stop", "end", "tstop", "times", "event_time", "event time")
+SINGULAR = {f"{unit}s": unit for unit in ("year", "month", "week", "day", "hour", "mile", "cycle")}
 
 
 def as_label(value: Any) -> str:
@@ -59,3 +61,14 @@ def choices(name: Any, names: Iterable[str]) -> str:
 def amount(value: float) -> str:
     """A sum of money for a sentence."""
     return f"{value:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.3g}"
+
+
+def time_unit(column: str) -> str:
+    """The unit of a log's times in the plural, as far as its time column's name tells."""
+    name = key(column)
+    if name in _NO_UNIT:
+        return "time units"
+    for plural, singular in SINGULAR.items():
+        if name in (plural, singular):
+            return plural
+    return name if name == "km" else f"units of {column}"

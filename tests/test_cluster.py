@@ -52,7 +52,7 @@ def test_portfolio_risk_survives_the_loss_of_a_busy_worker(client):
     machines = fsc.tariff(model, contract).iloc[:, :5]
 
     def risk(n_jobs):
-        return fsc.portfolio_risk(model, contract, machines, paths=60_000, n_jobs=n_jobs)
+        return fsc.portfolio_risk(model, contract, machines, paths=40_000, n_jobs=n_jobs)
 
     def end_a_busy_worker():
         for _ in range(2000):

@@ -31,12 +31,12 @@ def read_fleet(folder: Path) -> fsc.Fleet:
     )
     log = orders.merge(jobs, on="job_type_id").merge(assets, on="asset_id").sort_values("date_id")
     # Every vehicle's first order puts it in service ("PIS"). Later ones of that kind fit it out.
-    log.loc[log["repair_reason_desc"].str.startswith("PIS"), "job_type"] = "fitting out"
+    log.loc[log["repair_reason_desc"].str.startswith("PIS", na=False), "job_type"] = "fitting out"
     log.loc[~log["asset_id"].duplicated(), "job_type"] = "commissioned"
     vehicles = log.groupby("department_name")["asset_id"].transform("nunique")
     log["department"] = log["department_name"].where(vehicles >= FEWEST_VEHICLES, "OTHER")
     return fsc.read_events(
-        log[["asset_id", "date_id", "job_type", "department"]],
+        log[["work_order_id", "asset_id", "date_id", "job_type", "department"]],
         time_col="date_id",
         ignore="fitting out",
         observed_until=log["date_id"].max(),

@@ -2,6 +2,7 @@
 analytics", under fsc's names."""
 
 import io
+import math
 
 import pandas as pd
 
@@ -69,20 +70,24 @@ PARAMETERS = pd.read_csv(io.StringIO(_PARAMETERS), sep=r"\s+", na_values="-", in
 FIVE_YEAR_PRICES = pd.read_csv(io.StringIO(_FIVE_YEAR_PRICES), sep=r"\s+")
 
 
-def model(tariff: str) -> fsc.Model:
-    """A model with the paper's own estimates for tariff ``a``, ``b`` or ``c``."""
-    parts = {
-        component: terms.droplevel(0).to_dict()
-        for component, terms in PARAMETERS[tariff].dropna().groupby(level=0)
-    }
-    costs = {label: parts[f"cost:{label}"] for label in ("m", "f1", "f2", "fc")}
+def model(tariff: str, frailty: float = 0.0) -> fsc.Model:
+    """A model with the paper's estimates for tariff ``a``, ``b`` or ``c``, or its ``true`` one."""
+    true = fsc.paper_model().summary.set_index(["component", "term"])["estimate"]
+    values = true if tariff == "true" else PARAMETERS[tariff].dropna()
+    parts = {name: terms.droplevel(0).to_dict() for name, terms in values.groupby(level=0)}
+    costs = {}
+    for label in "m", "f1", "f2", "fc":
+        own = parts[f"cost:{label}"]
+        mean = own["shape"] * own["scale"] if "scale" in own else math.exp(own["Intercept"])
+        costs[label] = {"mean": mean, "shape": own["shape"]}
     return fsc.make_model(
         baseline=parts["baseline"],
         failures=parts.get("minor"),
         catastrophic=parts["catastrophic"],
         types={"f1": parts["type:f1"], "f2": parts["type:f2"], "f3": {}},
         joint={"f3": ("f1", "f2")},
-        costs={a: {"mean": b["shape"] * b["scale"], "shape": b["shape"]} for a, b in costs.items()},
+        costs=costs,
+        frailty=frailty,
         copula={"f3": parts["copula:f3"]["theta"]},
         covariates=dict.fromkeys(FACTORS, (0, 1)),
         pm_interval=1.0,

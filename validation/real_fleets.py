@@ -13,6 +13,7 @@ import warnings
 import joblib
 import numpy as np
 import pandas as pd
+import published
 from paper import JOINT, MACHINES, PROFILE, TARIFFS
 
 import fsc
@@ -31,33 +32,31 @@ def trial(seed: int) -> dict[str, float]:
     noisy = fsc.read_events(log.assign(**noise), joint=JOINT)
     chosen = fsc.fit(noisy, failures=" + ".join(PROFILE + NOISE), select=True).summary["term"]
 
-    frail = fsc.read_events(fsc.simulate(frail_model(), MACHINES, seed=rng, observation=7))
-    variance = fsc.fit(frail, frailty=True).summary.set_index("term").loc["variance"]
-    tariffs = {"plain": "1", "rated": {"frailty": True}}
-    result = fsc.backtest(frail, fsc.Contract(2), split=5, tariffs=tariffs)
     return {
         "false alarm": not verdicts["ok"].all(),
         "true terms kept": chosen.isin(PROFILE).sum(),
         "noise terms kept": chosen.isin(NOISE).sum(),
-        "frailty variance": variance["estimate"],
-        "its standard error": variance["std_error"],
-        "Gini of rating": result.gini["gini"][0],
+        **experience_rating(rng),
     }
 
 
-def frail_model() -> fsc.Model:
-    """The paper's baseline, overhauls and mean costs, with frailty in place of its factors."""
-    return fsc.make_model(
-        baseline={"alpha": 0.5, "kappa": 0.623, "gamma": 0.1},
-        catastrophic={"rate": 0.2, "shape": 2},
-        types={"f1": {}, "f2": {}},
-        costs={
-            label: {"mean": mean, "shape": 20}
-            for label, mean in {"m": 60, "f1": 60, "f2": 150, "fc": 200}.items()
-        },
-        frailty=0.5,
-        pm_interval=1,
-    )
+def experience_rating(rng: np.random.Generator) -> dict[str, float]:
+    """The paper's fleet with frailty: five years to learn from, and two to be judged on."""
+    truth = published.model("true", frailty=0.5)
+    fleet = fsc.read_events(fsc.simulate(truth, MACHINES, seed=rng, observation=7), joint=JOINT)
+    model = fsc.fit(fleet, **TARIFFS["c"], frailty=True)
+    variance = model.summary.set_index("term").loc["variance"]
+    found = {"frailty variance": variance["estimate"], "its error": variance["std_error"]}
+    tariffs = {"plain": TARIFFS["c"], "rated": TARIFFS["c"] | {"frailty": True}}
+    for name, cover in ("minor only", ["minor"]), ("full cover", None):
+        contract = fsc.Contract(2, cover=cover)
+        result = fsc.backtest(fleet, contract, split=5, tariffs=tariffs)
+        found[f"Gini, {name}"] = result.gini["gini"][0]
+    # No tariff can be expected to beat the true model's, given the same histories.
+    best = fsc.quote(truth, contract, fleet.until(5)).set_index("machine")["price"]
+    table = result.contracts.join(best, on="machine")
+    ceiling = fsc.evaluate(table, cost_col="cost", prices=["plain", "price"])
+    return found | {"Gini, true model": ceiling.gini["gini"][0]}
 
 
 def main() -> int:
@@ -69,13 +68,13 @@ def main() -> int:
     table = pd.DataFrame(trials).astype(float).rename_axis("seed")
     mean = table.mean()
     print(pd.concat([table, mean.to_frame("mean").T]).to_string(float_format="{:.3f}".format))
-    error = mean["its standard error"] / np.sqrt(options.seeds)
+    error = mean["its error"] / np.sqrt(options.seeds)
     marks = {
         "false alarms in at most 1 fleet of 10": mean["false alarm"] <= 0.1,
         "every true term is kept": mean["true terms kept"] == len(PROFILE),
         "under one noise term on average": mean["noise terms kept"] < 1,
         "the variance 0.5 is recovered": abs(mean["frailty variance"] - 0.5) < 3 * error,
-        "experience rating has a Gini of 0.15": mean["Gini of rating"] >= 0.15,
+        "experience rating has a Gini of 0.15": mean["Gini, full cover"] >= 0.15,
     }
     for mark, met in marks.items():
         print(f"{'yes' if met else 'NO':3} {mark}")

@@ -71,7 +71,10 @@ def read_parquet(name: str, data: bytes, stored: int) -> Grid:
     factors = {c["name"] for c in pandas.get("columns", ()) if c["pandas_type"] == "categorical"}
     header, columns = [], []
     for field, values in zip(schema, table.columns, strict=True):
-        if field.name.startswith("__index_level_") or pa.types.is_nested(field.type):
+        if field.name.startswith("__index_level_"):
+            continue
+        if pa.types.is_nested(field.type):
+            note(f"{name}: left out the column '{field.name}', which holds lists or records.")
             continue
         if pa.types.is_duration(field.type):
             values = pa.array(_in_days(name, field.name, values.to_pandas()))

@@ -15,7 +15,7 @@ from fsc._diagnostics.experience import Experience
 from fsc._diagnostics.strata import Factor
 from fsc._diagnostics.tally import Tally, is_clear, more_or_less, ratio
 from fsc._models.likelihood import _GammaMixture
-from fsc._words import amount, listed
+from fsc._words import amount, listed, time_unit
 
 # The smallest misfits that call for action.
 LEAST_IN_TOTAL = LEAST_IN_LEVEL = 0.05
@@ -231,7 +231,8 @@ def check_spacing(experience: Experience) -> Iterator[Verdict]:
     if not contrast.tests:
         return
     check, excess = "spacing of failures", contrast.excess[0]
-    finding = f"within {_time(soon)} of a failure there are {more_or_less(excess)} than expected"
+    span = f"{_time(soon)} {time_unit(experience.fleet._log.time_unit)}"
+    finding = f"within {span} of a failure there are {more_or_less(excess)} than expected"
     if abs(excess) <= _LEAST_IN_SPACING or not is_clear(contrast.score[0]):
         yield Verdict(check, True, "Failures are not clearly more regular or bunched than assumed.")
     elif excess < 0:

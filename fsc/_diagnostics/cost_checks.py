@@ -58,23 +58,29 @@ def check_cost_ageing(experience: Experience) -> Iterator[Verdict]:
     sizes, row = _sizes(experience)
     if not len(row):
         return
-    edges = experience.bands(experience.start)
-    band = np.searchsorted(edges[1:-1] * (1 + 1e-9), experience.stop[row])
+    age, bands = experience.stop[row], experience.bands(experience.start)
     sizes = Tally(sizes.actual, sizes.expected, sizes.variance, experience.cluster(row))
-    contrast = sizes.contrast(band, len(edges) - 1)
-    worst = contrast.worst(contrast.tests, checks.LEAST_IN_BAND, checks.LEAST_SHARE_OF_ALL)
-    if worst is not None:
+    # Among heavy-tailed costs a steady trend may show in no single band, but between two halves.
+    middle = bands[np.abs(bands - np.median(age)).argmin()]
+    found, tested = [], False
+    for edges in bands, np.unique([bands[0], middle, bands[-1]]):
+        contrast = sizes.contrast(np.searchsorted(edges[1:-1] * (1 + 1e-9), age), len(edges) - 1)
+        worst = contrast.worst(2 * contrast.tests, checks.LEAST_IN_BAND, checks.LEAST_SHARE_OF_ALL)
+        tested |= contrast.tests > 0
+        if worst is not None:
+            found.append((checks.band_text(edges, worst), contrast.excess[worst]))
+    check = "costs by age"
+    if found:
+        ages, excess = found[0]
         yield Verdict(
-            "costs by age",
+            check,
             False,
-            f"At ages {checks.band_text(edges, worst)} costs are "
-            f"{more_or_less(contrast.excess[worst], *_HIGHER)} than expected for their type.",
+            f"At ages {ages} costs are {more_or_less(excess, *_HIGHER)} than expected for their "
+            "type.",
             "Bring all costs to today's prices, or add a column of age bands to --costs.",
         )
-    elif contrast.tests:
-        yield Verdict(
-            "costs by age", True, "The cost of an event does not clearly change with age."
-        )
+    elif tested:
+        yield Verdict(check, True, "The cost of an event does not clearly change with age.")
 
 
 def by_frequency(experience: Experience) -> tuple[Tally, Ints]:

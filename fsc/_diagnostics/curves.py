@@ -10,6 +10,7 @@ from fsc._models.estimates import Z95
 
 _MOST_POINTS = 200
 _MOST_PIECES = 500_000
+_LONGEST_GAP = 10.0  # One outlying gap must not leave the curve's body without points.
 
 
 def curve_points(times: Floats, low: float, high: float, most: int) -> Floats:
@@ -148,7 +149,8 @@ def overhaul_survival(experience: Experience) -> pd.DataFrame:
 def gap_survival(experience: Experience) -> pd.DataFrame:
     """The share of rescaled gaps that last beyond each length, against the unit exponential."""
     length, failed = (experience.gaps[name].to_numpy() for name in ("gap", "failed"))
-    times = curve_points(length[failed], 0.0, length.max(), _MOST_POINTS)
+    reach = min(length.max(), _LONGEST_GAP)
+    times = curve_points(length[failed & (length <= reach)], 0.0, reach, _MOST_POINTS)
     table = _kaplan_meier(length, failed, None, times)
     table.insert(0, "at_risk", len(length) - np.searchsorted(np.sort(length), times))
     table.insert(0, "gap", times)

@@ -184,7 +184,7 @@ def charts(result: Diagnostics) -> Iterator[style.Chart]:
     failed = dict(zip(result.verdicts["check"], ~result.verdicts["ok"], strict=True))
     experience = result._experience
     in_band = "The model's dashed curve should stay near the fleet's shaded 95% band."
-    at_one = "Bars are 95% intervals; one that misses 1 by far shows where the model is off."
+    at_one = "Lines are 95% intervals; one that misses 1 by far shows where the model is off."
 
     def chart(check: str, title: str, how: str, draw: Any, rows: int = 0) -> style.Chart:
         height = _height(rows) if rows else style.HEIGHT

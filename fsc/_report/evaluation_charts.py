@@ -140,7 +140,7 @@ def double_lift(
         look = style.line(i) | style.point(i)
         ax.plot(own["bin"], own[column], ms=4.5, label=style.plain(name), **look)
     ax.axhline(0, color=style.GREY, linewidth=1, zorder=1)
-    ticks = own.iloc[:: -(-len(own) // 10)]
+    ticks = own.iloc[:: -(-len(own) // 5)]
     digits = 2 if np.ptp(own["relativity"]) > 0.2 else 3
     ax.set_xticks(ticks["bin"], [f"{value:.{digits}f}" for value in ticks["relativity"]])
     ratio = f"{style.plain(alternative, 18)} / {style.plain(base, 18)}"
@@ -260,7 +260,7 @@ def _shares(ax: Axes, label: str) -> Axes:
     ax.set(xlabel=label, ylabel="Share of cost")
     _percent(ax.xaxis)
     _percent(ax.yaxis)
-    style.legend(ax, columns=2)
+    style.legend(ax, columns=2 if ax.bbox.width / ax.figure.dpi > 3.6 else 1)
     return ax
 
 

@@ -83,6 +83,7 @@ def quotes(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     low, high = prices.min(), prices.max()
     margin = 0.05 * (high or 1.0) * (high - low <= 1e-6 * high)
     bins = int(np.clip(np.sqrt(len(prices)), 10, 40))
+    bins += bins % 2 == 0  # Equal prices then lie in the middle of a bin, and not on an edge.
     ax.hist(prices, bins, range=(low - margin, high + margin), color=style.BLUE, rwidth=0.9)
     ax.set(xlabel=f"Price ({CURRENCY})", ylabel="Machines")
     style.thousands(ax.xaxis)

@@ -44,6 +44,7 @@ from fsc._words import counted
 _SAMPLED_ROWS = 40
 _MOST_PROFILE_COLUMNS = 5
 _MOST_FACTORS = 6
+_MOST_TYPES = 20
 _PREMIUM = ("price", "risk_loading", "expenses", "commission", "premium")
 
 Columns = list[tuple[str, list[str]]]
@@ -181,7 +182,7 @@ def _price_charts(prices: PriceList, typical: Typical) -> Iterator[Chart]:
             ax=ax,
         ),
     )
-    if len(prices.quotes) > 1:
+    if np.ptp(prices.quotes["price"]) > 1e-6 * prices.quotes["price"].max():
         yield Chart(
             "Quotes for the machines in service",
             "How many machines have each break-even price, for a contract that starts at the end "
@@ -224,6 +225,8 @@ def _data_section(prices: PriceList, unit: TimeUnit) -> Section:
     ]
     more = f"These are the first {_MOST_FACTORS} of {len(factors)} factors."
     costed = bool(events["with_cost"].any())
+    pooled = "fsc check lists every type." * (len(events) > _MOST_TYPES)
+    events = _commonest(events)
     by_type = [
         ("Event", list(events["event"])),
         ("Role", list(events["role"])),
@@ -242,7 +245,7 @@ def _data_section(prices: PriceList, unit: TimeUnit) -> Section:
         rows.append(("Cost", money_column(account["cost"])))
     blocks: list[Block] = [
         Charts(charts, more * (len(factors) > _MOST_FACTORS)),
-        Table("Events by type", by_type, labels=2, file="the output of fsc check"),
+        Table("Events by type", by_type, labels=2, note=pooled),
         Table(
             "The account of rows and money" if costed else "The account of rows",
             rows,
@@ -250,6 +253,17 @@ def _data_section(prices: PriceList, unit: TimeUnit) -> Section:
         ),
     ]
     return Section("data", "The data", lead, blocks)
+
+
+def _commonest(events: pd.DataFrame) -> pd.DataFrame:
+    """The fleet's summary, with the rarest minor types on one line if there are many."""
+    if len(events) <= _MOST_TYPES:
+        return events
+    minor = events[events["role"] == "minor"].sort_values("events", ascending=False, kind="stable")
+    rare = minor[_MOST_TYPES - 3 :]
+    rest = {name: [rare[name].sum()] for name in ("events", "with_cost", "cost")}
+    line = pd.DataFrame({"event": f"({len(rare):,} others)", "role": "minor", **rest})
+    return pd.concat([minor[: _MOST_TYPES - 3], line, events.drop(minor.index)])
 
 
 def _factors(prices: PriceList, fleet: Fleet) -> list[str]:

@@ -101,7 +101,17 @@ def legend(ax: Axes, columns: int = 3, **options: Any) -> None:
 
 def thousands(axis: Any) -> None:
     """Write the ticks of ``ax.xaxis`` or ``ax.yaxis`` as ``12,500``, with no offset or power."""
-    axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+    axis.set_major_formatter(lambda value, _: _tick(value))
+    if axis.axis_name == "x" and axis.get_scale() == "linear":
+        # Matplotlib leaves room for about four digits a label.
+        widest = len(_tick(round(max(map(abs, axis.get_view_interval())))))
+        if widest > 4:
+            axis.axes.locator_params(axis="x", nbins=max(40 // widest, 3))
+
+
+def _tick(value: float) -> str:
+    text = f"{value:,.10f}".rstrip("0") if 1e-7 < abs(value) < 1e-3 else f"{value:z,.12g}"
+    return text.replace("-", "−")
 
 
 def whole_ticks(axis: Any) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fsc._models.model import Model
-from fsc._words import key
+from fsc._words import SINGULAR, time_unit
 
 NONE = "–"
 CURRENCY = "currency of the data"
@@ -23,8 +23,6 @@ _HEADINGS = {
     "std_error": "Standard error",
     "loss_probability": "Chance of a loss",
 }
-_NO_UNIT = ("time", "t", "age", "stop", "end", "tstop", "times", "event_time", "event time")
-_SINGULAR = {f"{unit}s": unit for unit in ("year", "month", "week", "day", "hour", "mile", "cycle")}
 
 
 @dataclass(frozen=True)
@@ -39,17 +37,11 @@ class TimeUnit:
 
     @property
     def plural(self) -> str:
-        name = key(self.column)
-        if name in _NO_UNIT:
-            return "time units"
-        for plural, singular in _SINGULAR.items():
-            if name in (plural, singular):
-                return plural
-        return name if name == "km" else f"units of {self.column}"
+        return time_unit(self.column)
 
     @property
     def singular(self) -> str:
-        return _SINGULAR.get(self.plural, self.plural.replace("units", "unit", 1))
+        return SINGULAR.get(self.plural, self.plural.replace("units", "unit", 1))
 
     def span(self, time: float, digits: int = 5) -> str:
         """``1 year``, ``2.5 years``."""

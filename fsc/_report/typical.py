@@ -61,7 +61,7 @@ class Typical:
             if np.ptp(values) > 1e-9 * values.max():
                 low, high = values.argmin(), values.argmax()
                 found.append(Driver(name, levels[low], levels[high], values[low], values[high]))
-        return sorted(found, key=lambda driver: driver.low - driver.high)
+        return sorted(found, key=lambda driver: driver.low / driver.high)
 
 
 def _machines_like(profiles: pd.DataFrame, machines: pd.DataFrame) -> Floats:

@@ -128,6 +128,7 @@ def test_the_export_refits_itself_with_plain_rscript(rscript, awkward, tmp_path)
     parameters.to_csv(tmp_path / "parameters.csv", index=False)
     done = refit("minor")
     assert (done.returncode, "1 disagree" in done.stdout) == (1, True)
+    assert refit("no such part").returncode == 2
 
 
 def test_survival_gives_our_mean_cumulative_function(rscript, paper_log, fit_paper, tmp_path):

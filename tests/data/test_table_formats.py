@@ -94,6 +94,13 @@ def test_parquet_keeps_factors_and_a_named_index(tmp_path):
     assert list(table.labels("id")) == ["0", "1", "2"]
 
 
+def test_a_parquet_column_of_lists_is_left_out_with_a_note(tmp_path):
+    FRAME.assign(parts=[["belt"], [], ["pump", "belt"]]).to_parquet(tmp_path / "log")
+    with collect() as notes:
+        assert_is_the_frame(read_table(tmp_path / "log"))
+    assert "left out the column 'parts'" in notes[0].text
+
+
 @pytest.mark.parametrize("name", ["log.rds", "xz.rds", "ascii.rds", "one.RData"])
 def test_files_written_by_r_keep_their_dates_and_factors(r_files, name):
     table = read_table(r_files / name)

@@ -41,6 +41,8 @@ def test_the_excavators_expected_cost_is_near_their_actual_cost(data):
     expected = prices.diagnostics.by_age.query("measure == 'cost'")["expected"].sum()
     assert expected == pytest.approx(17_506_068.13, rel=0.05)
     assert any("3454" in text for text in prices.warnings)
+    # The median cost of an order doubles over seven years, which no single year shows clearly.
+    assert "costs by age" in alarms(fleet, prices.model).index
 
 
 def test_two_machines_by_hand():

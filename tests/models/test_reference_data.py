@@ -80,3 +80,22 @@ def test_the_copula_of_loss_and_expense(data):
     fit = fit_copula("claim", levels).estimates
     assert [fit.values[0], fit.covariance[0, 0] ** 0.5] == pytest.approx([3.114, 0.169], abs=1e-3)
     assert fit.log_likelihood == pytest.approx(172.6, abs=0.05)
+
+
+def test_cincinnati_by_department_is_each_departments_own_rate(data):
+    orders, jobs, assets = (
+        pd.read_csv(data / f"cincinnati-fleet/{name}.csv", sep=";", dtype=str)
+        for name in ("fact_work_orders_subset", "dim_job_type", "dim_asset")
+    )
+    log = orders.merge(jobs, on="job_type_id").merge(assets, on="asset_id")
+    log = log[["asset_id", "date_id", "job_type", "department_name"]]
+    fleet = fsc.read_events(log, time_col="date_id", observed_until="2023-08-10")
+    costs = {"REPAIR": 400, "PM": 150}
+    model = fsc.fit(fleet, failures="department_name", baseline="constant", unit_cost=costs)
+    prices = fsc.tariff(model, fsc.Contract(1, pm_visits=2)).set_index("department_name")["price"]
+
+    own = log[log["department_name"] == "POLICE"]
+    began = pd.to_datetime(own.groupby("asset_id")["date_id"].min())
+    years = (pd.Timestamp("2023-08-10") - began).dt.days.sum() / 365.25
+    repairs = len(own[own["job_type"] == "REPAIR"].drop_duplicates())
+    assert prices["POLICE"] == pytest.approx(400 * repairs / years + 2 * 150, rel=1e-3)

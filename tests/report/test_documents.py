@@ -3,11 +3,13 @@
 import html
 import json
 import re
+from itertools import pairwise
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import fsc
 from fsc._report import workbook
@@ -114,3 +116,29 @@ def test_a_page_opens_whole_and_offline(browser, folder, hostile, page, sections
     ]
     assert [url for url in asked if not url.startswith("data:")] == [(folder / page).as_uri()]
     assert browser.get_log("browser") == []
+
+
+def test_many_types_and_profiles_give_a_short_page(tmp_path):
+    labels = [f"part {number}" for number in range(40)]
+    truth = fsc.make_model(
+        baseline={"rate": 3},
+        types={label: {} for label in labels},
+        costs={label: {"mean": 100, "shape": 3} for label in labels},
+        covariates={name: [f"{name} {level}" for level in range(15)] for name in "abc"},
+    )
+    fleet = fsc.read_events(fsc.simulate(truth, 400, seed=0))
+    fsc.write_results(fsc.price(fsc.fit(fleet, failures="a+b+c"), fsc.Contract(1), fleet), tmp_path)
+    page = tmp_path / "report.html"
+    assert page.stat().st_size < 3e6
+    assert "of 3,375 profiles" in page.read_text(encoding="utf-8")
+    events = page_table(page, "Events by type")["Events"].str.replace(",", "").astype(int)
+    assert (len(events), events.sum()) == (18, len(fleet.events))
+
+
+@pytest.mark.parametrize("size", [1e-4, 1, 1e4, 1e6, 1e9])
+def test_the_numbers_along_an_axis_do_not_touch(size):
+    ax = Figure((5.2, 3.3), layout="constrained").add_subplot()
+    fsc.plots.quotes(pd.DataFrame({"price": np.linspace(0.1, 1.6, 50) * size}), ax=ax)
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert all(left.x1 + 2 < right.x0 for left, right in pairwise(boxes))

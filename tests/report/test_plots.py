@@ -21,7 +21,7 @@ def arguments(name, prices, judged):
         "copula": (model, fleet, "<b>$f_1$+f2"),
         "tariff": (prices.tariff,),
         "quotes": (prices.quotes,),
-        "price_by_duration": (model, prices.contract),
+        "price_by_duration": (model, prices.contract, prices.tariff[:1]),
     }.get(name)
 
 

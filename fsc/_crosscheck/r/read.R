@@ -14,6 +14,8 @@ read_parts <- function() {
   parts <- read_table("parts.csv", c("part", "form", "file", "rows", "first", "second"))
   parameters <- read_table("parameters.csv", c("component", "term", "part", "role", "column", "level"))
   parameters$row <- seq_len(nrow(parameters))
+  parameters$given <- as.logical(parameters$given)  # Another program may have written "False".
+  parts$robust <- as.logical(parts$robust)
   files <- setdiff(parts$file, "")
   tables <- setNames(lapply(files, read_table, c("machine", "type", "component")), files)
 

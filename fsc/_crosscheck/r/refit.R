@@ -7,6 +7,7 @@
 
 from_shell <- sys.nframe() == 0
 if (from_shell) {
+  options(error = function() quit(status = 2))  # Status 1 is kept for a disagreement.
   script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
   if (length(script)) setwd(dirname(gsub("~+~", " ", script[1], fixed = TRUE)))
 }
