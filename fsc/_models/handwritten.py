@@ -19,6 +19,7 @@ from fsc._models.intensity import Intensity, parameter_names
 from fsc._models.kinds import Kind
 from fsc._models.logit import TypeLogit, type_names
 from fsc._models.model import Model, Variable
+from fsc._notes import note
 from fsc._words import as_label, choices, listed, natural_order
 
 Terms = Mapping[str, float]
@@ -81,7 +82,7 @@ def make_model(
     _require_known("costs", costs, [name for k in kinds for name in (k.label, *k.parts)])
     _require_known("copula", copula, [kind.label for kind in kinds if len(kind.margins) == 2])
 
-    return Model(
+    model = Model(
         _minor(baseline, failures or {}, frailty, variables) if baseline else None,
         _catastrophic(catastrophic, variables) if catastrophic else None,
         _types(types, labels, variables) if len(labels) > 1 else None,
@@ -91,6 +92,9 @@ def make_model(
         variables,
         pm_interval,
     )
+    if unused := [name for name in variables if name not in model._covariates]:
+        note(f"No term uses {listed(unused)}, so the model and its simulated logs leave that out.")
+    return model
 
 
 def paper_model() -> Model:

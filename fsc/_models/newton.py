@@ -71,8 +71,10 @@ def maximise(
         for _ in range(50):
             trial = np.where(length >= room, bound, point + length * step)
             result = _evaluate(objective, trial)
-            # Near the top the gain is smaller than the rounding error of a long sum.
-            if result[0] >= value - 1e-12 * (abs(value) + 1):
+            # Near the top the gain is smaller than the rounding error of a long sum. Over
+            # millions of rows only the slope can still show that the step was good.
+            loss = (value - result[0]) / (abs(value) + 1)
+            if loss <= 1e-12 or (loss <= 1e-9 and abs(result[1] @ step) < 0.5 * gradient @ step):
                 break
             length /= 2
         else:

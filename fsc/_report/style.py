@@ -104,7 +104,7 @@ def thousands(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: _tick(value))
     if axis.axis_name == "x" and axis.get_scale() == "linear":
         # Matplotlib leaves room for about four digits a label.
-        widest = len(_tick(round(max(map(abs, axis.get_view_interval())))))
+        widest = max(len(_tick(value)) for value in axis.get_majorticklocs())
         if widest > 4:
             axis.axes.locator_params(axis="x", nbins=max(40 // widest, 3))
 

@@ -10,6 +10,7 @@ from fsc._models.forms import make_form
 from fsc._models.intensity import Intervals
 from fsc._models.intensity_fit import _reduce
 from fsc._models.likelihood import Likelihood
+from fsc._models.newton import maximise
 
 
 @pytest.fixture(scope="module")
@@ -178,3 +179,18 @@ def test_a_level_with_no_failures_has_a_low_price_and_a_warning(paper_log, level
 def test_bad_rows_are_refused(fleet, change, message):
     with pytest.raises(fsc.DataError, match=message):
         fsc.IntensityFitter().fit(fleet.intervals().assign(**change), formula="x1")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_rounding_error_of_millions_of_rows_costs_no_steps(seed):
+    """A Poisson likelihood whose value is as noisy as that of a million machines."""
+    rng, points = np.random.default_rng(seed), []
+
+    def objective(point):
+        points.append(point)
+        rate = np.exp(point)
+        value = 1e6 * (point - rate).sum() * (1 + 1e-11 * rng.normal())
+        return value, 1e6 * (1 - rate), -1e6 * np.diag(rate)
+
+    assert maximise(objective, rng.uniform(-1, 1, 1)).point == pytest.approx([0], abs=1e-9)
+    assert len(points) <= 8

@@ -124,7 +124,8 @@ def test_many_types_and_profiles_give_a_short_page(tmp_path):
         baseline={"rate": 3},
         types={label: {} for label in labels},
         costs={label: {"mean": 100, "shape": 3} for label in labels},
-        covariates={name: [f"{name} {level}" for level in range(15)] for name in "abc"},
+        failures={f"{name}[T.level 1]": 0.2 for name in "abc"},
+        covariates={name: [f"level {level}" for level in range(15)] for name in "abc"},
     )
     fleet = fsc.read_events(fsc.simulate(truth, 400, seed=0))
     fsc.write_results(fsc.price(fsc.fit(fleet, failures="a+b+c"), fsc.Contract(1), fleet), tmp_path)
@@ -136,9 +137,9 @@ def test_many_types_and_profiles_give_a_short_page(tmp_path):
 
 
 @pytest.mark.parametrize("size", [1e-4, 1, 1e4, 1e6, 1e9])
-def test_the_numbers_along_an_axis_do_not_touch(size):
+def test_the_numbers_along_an_axis_do_not_touch(prices, size):
     ax = Figure((5.2, 3.3), layout="constrained").add_subplot()
-    fsc.plots.quotes(pd.DataFrame({"price": np.linspace(0.1, 1.6, 50) * size}), ax=ax)
+    fsc.plots.quotes(prices.quotes.assign(price=np.linspace(0.1, 1.6, 600) * size), ax=ax)
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert all(left.x1 + 2 < right.x0 for left, right in pairwise(boxes))
