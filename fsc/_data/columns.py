@@ -161,6 +161,11 @@ def machine_column(table: Table, in_log: str) -> str:
     return fits[0]
 
 
+def possible_ages(names: list[str]) -> list[str]:
+    """The columns whose names suggest a machine's age, its running time or its commissioning."""
+    return [name for name in names if re.search(rf"{_TIME.similar}|commission", words(name))]
+
+
 def _named(table: Table, given: dict[str, str | None]) -> dict[str, str | None]:
     """The columns that options name, with None where an option says that there is none."""
     chosen: dict[str, str | None] = {}

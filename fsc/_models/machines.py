@@ -227,6 +227,7 @@ def _check_same_reading(model: Model, fleet: Fleet) -> None:
 def _from_table(
     model: Model, source: Any, pm_interval: float | None, reading: Mapping[str, Any]
 ) -> pd.DataFrame:
+    from fsc._data.columns import possible_ages, words
     from fsc._data.numbers import require_numbers
     from fsc._data.table import read_table
 
@@ -236,11 +237,16 @@ def _from_table(
     table = read_table(source, expect=wanted, **reading)
     unused = list(table.columns)
 
-    def column(name: str) -> str | None:
-        def plain(text: str) -> str:
-            return key(text).replace("_", "").replace(" ", "")
+    spare = [name for name in unused if find(name, wanted) is None]
 
-        found = table.find(name) or next((c for c in unused if plain(c) == plain(name)), None)
+    def column(name: str) -> str | None:
+        # R's read.csv turns had(f3) into had.f3., and a person may write 'Last PM'.
+        plain = words(name).replace(" ", "")
+        alike = [c for c in spare if c in unused and words(c).replace(" ", "") == plain]
+        found = table.find(name)
+        if found is None and len(alike) == 1:
+            (found,) = alike
+            note(f"{table.name}: took the column '{found}' as {name}.")
         if found in unused:
             unused.remove(found)
         return found
@@ -285,8 +291,13 @@ def _from_table(
         frame.insert(0, "machine", np.asarray(table.labels(found).astype(object)))
 
     age, last_overhaul, last_pm = map(numbers, STATE_COLUMNS)
-    if table.find("age"):
-        refuse(np.isnan(age) & ~np.isnan(age).all(), "'age' is blank. Give 0 for a new machine.")
+    if not np.isnan(age).all():
+        refuse(np.isnan(age), "'age' is blank. Give 0 for a new machine.")
+    elif others := possible_ages(unused):
+        warn(
+            f"{table.name} gives no 'age', so every machine is priced as new. If '{others[0]}' "
+            "tells the age, put that in a column 'age', in the model's time unit."
+        )
     age = np.nan_to_num(age)
     for name, values in ("last_overhaul", last_overhaul), ("last_pm", last_pm):
         refuse(values > age, f"'{name}' is after 'age'. Give the machine's age at that event.")

@@ -269,3 +269,19 @@ def test_too_many_visits_or_profiles_are_refused():
         fsc.quote(PAPER, fsc.Contract(2, pm_interval=1e-4))
     with pytest.raises(fsc.LimitError, match="tariff rows"):
         fsc.tariff(PAPER, fsc.Contract(2), at={f"x{i}": range(30) for i in (1, 2, 3, 4)})
+
+
+@pytest.mark.parametrize(
+    "names", [("had.f3.", "last.pm"), ("Had F3", "LastPM"), ("had_f3", "last pm")]
+)
+def test_state_columns_are_found_as_r_or_a_person_spells_them(names):
+    machine = {"x1": 0, "x2": 1, "x3": 1, "x4": 0, "age": 4.5, "last_overhaul": 2.25}
+    quote = fsc.quote(fsc.paper_model(), fsc.Contract(2), machine | {names[0]: 1, names[1]: 3.75})
+    assert list(quote.loc[0, ["had(f3)", "last_pm"]]) == [1, 3.75]
+
+
+@pytest.mark.parametrize("name", ["years", "Age (years)", "Running hours", "commissioned"])
+def test_an_age_under_another_name_is_not_passed_over_in_silence(name):
+    machine = {"x1": 0, "x2": 0, "x3": 0, "x4": 0, name: 4}
+    with pytest.warns(fsc.FscWarning, match="every machine is priced as new"):
+        fsc.quote(fsc.paper_model(), fsc.Contract(2), machine)
