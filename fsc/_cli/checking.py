@@ -14,6 +14,7 @@ from fsc._cli.options import (
     MODEL,
     PARALLEL,
     REPORT,
+    RISK,
     OptionGroup,
     Options,
     option,
@@ -47,6 +48,7 @@ def _show_evaluation(screen: Screen, result: Any, options: Options) -> None:
 @FORMAT
 @CONTRACT
 @MODEL
+@RISK.only("paths", "seed")
 @LOG
 @FILE
 @PARALLEL
@@ -66,7 +68,7 @@ def backtest(screen: Screen, options: Options) -> None:
         if name not in tariffs:
             raise fsc.ModelError(f"--rated names '{name}', which is no --tariff. Use one's name.")
         tariffs[name] = {"failures": tariffs[name], "frailty": True}
-    settings |= JUDGING.given(options) | PARALLEL.given(options)
+    settings |= JUDGING.given(options) | RISK.given(options) | PARALLEL.given(options)
     result = fsc.backtest(
         fleet,
         contract,
