@@ -1,6 +1,6 @@
 """Time fsc beside its peers on the same data, after checking that their answers agree.
 
-    python validation/benchmark.py              every job, about half an hour
+    python validation/benchmark.py              every job, about a quarter of an hour
     python validation/benchmark.py fit quotes   some jobs
     python validation/benchmark.py --small      a fiftieth of the machines, to see that it runs
 
