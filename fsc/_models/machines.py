@@ -309,12 +309,12 @@ def _from_table(
     frame["last_pm"] = np.where(np.isnan(last_pm), last_scheduled_visit(age, pm_interval), last_pm)
 
     for item in model._histories:
-        found = table.find(item.name)
+        found = column(item.name)
         if found and {*map(key, table.labels(found).categories)} <= {"true", "false", "yes", "no"}:
-            words = table.labels(column(item.name) or found).astype(object)
-            values = np.array([key(word) in ("true", "yes") for word in words], dtype=float)
+            cells = table.labels(found).astype(object)
+            values = np.array([key(cell) in ("true", "yes") for cell in cells], dtype=float)
         else:
-            values = numbers(item.name)
+            values = numbers(found or item.name)
         if item.label is None:
             values = np.fmax(values, last_overhaul > 0)
         elif absent := (np.isnan(values) & (age > 0)).sum():

@@ -280,6 +280,15 @@ def test_state_columns_are_found_as_r_or_a_person_spells_them(names):
     assert list(quote.loc[0, ["had(f3)", "last_pm"]]) == [1, 3.75]
 
 
+@pytest.mark.parametrize(("yes", "no"), [("yes", "No"), (True, False), ("TRUE", "FALSE")])
+def test_flags_may_be_words(yes, no):
+    model = fsc.make_model(
+        baseline={"rate": 1}, failures={"had(a)": 1, "had(b)": 1}, types={"a": {}, "b": {}}
+    )
+    quote = fsc.quote(model, fsc.Contract(1), {"age": 1, "had.a.": yes, "had(b)": no})
+    assert list(quote.loc[0, ["had(a)", "had(b)"]]) == [1, 0]
+
+
 @pytest.mark.parametrize("name", ["years", "Age (years)", "Running hours", "commissioned"])
 def test_an_age_under_another_name_is_not_passed_over_in_silence(name):
     machine = {"x1": 0, "x2": 0, "x3": 0, "x4": 0, name: 4}
