@@ -262,5 +262,5 @@ def _check_range(instants: np.ndarray, quote: Callable[[Bools], str]) -> None:
     if outside.any():
         raise DataError(
             f"{quote(outside)} is a slip or stands for 'no date': dates run from {_EARLIEST} to "
-            f"{_LATEST - 1}. Correct it, or leave it blank."
+            f"{_LATEST - np.timedelta64(1, 'D')}. Correct it, or leave it blank."
         )

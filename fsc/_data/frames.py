@@ -45,7 +45,7 @@ def _column_name(label: Any) -> str:
 
 def _in_days(name: str, column: str, durations: pd.Series) -> pd.Series:
     note(f"{name}: read the durations in column '{column}' as days.")
-    return durations.astype("timedelta64[us]") / pd.Timedelta(days=1)
+    return durations.astype("timedelta64[us]") / np.timedelta64(1, "D")
 
 
 def read_parquet(name: str, data: bytes, stored: int) -> Grid:

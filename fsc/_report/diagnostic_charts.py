@@ -180,24 +180,24 @@ def cost_quantiles(
 
 
 def charts(result: Diagnostics) -> Iterator[style.Chart]:
-    """The charts that apply, each with the check whose verdict it shows."""
+    """The charts of the checks that were made."""
     failed = dict(zip(result.verdicts["check"], ~result.verdicts["ok"], strict=True))
     experience = result._experience
     in_band = "The model's dashed curve should stay near the fleet's shaded 95% band."
     at_one = "Lines are 95% intervals; one that misses 1 by far shows where the model is off."
 
-    def chart(check: str, title: str, how: str, draw: Any, rows: int = 0) -> style.Chart:
+    def chart(title: str, how: str, draw: Any, rows: int = 0) -> style.Chart:
         height = _height(rows) if rows else style.HEIGHT
-        return style.Chart(title, how, partial(draw, result), check, height)
+        return style.Chart(title, how, partial(draw, result), height)
 
     def drawn(function: Any, *arguments: Any, **options: Any) -> Any:
         return lambda result, ax: function(result, *arguments, **options, ax=ax)
 
     for measure in ["failures", "cost"][: 1 + experience.has_costs]:
         title = f"Mean cumulative {measure} per machine"
-        yield chart("totals", title, in_band, drawn(mean_cumulative, measure))
+        yield chart(title, in_band, drawn(mean_cumulative, measure))
     if experience.has_costs and (rows := (result.by_type["measure"] == "cost").sum()) > 1:
-        yield chart("totals", "Cost by event type", at_one, drawn(actual_by_type, "cost"), rows)
+        yield chart("Cost by event type", at_one, drawn(actual_by_type, "cost"), rows)
 
     levels = sum(len(factor.levels) for factor in result._factors)
     for check, measure in (
@@ -207,13 +207,13 @@ def charts(result: Diagnostics) -> Iterator[style.Chart]:
     ):
         if check in failed and (failed[check] or measure != "catastrophic"):
             title = f"{_NAMES[measure]} by factor level"
-            yield chart(check, title, at_one, drawn(actual_by_factor, measure), levels)
+            yield chart(title, at_one, drawn(actual_by_factor, measure), levels)
         if check in failed and measure == "minor":
             table = _only(result.by_factor, "measure", measure)
             for name in _clearest(table)["factor"].unique()[:_MOST_FACTOR_CURVES]:
                 title = f"Mean cumulative failures by {name}"
                 how = "Each level's dashed curve, the model's, should stay near its shaded band."
-                yield chart(check, title, how, drawn(mean_cumulative, by=name))
+                yield chart(title, how, drawn(mean_cumulative, by=name))
 
     for check, title, how, draw in (
         ("minor failures by age", "Minor failures by age", at_one, drawn(actual_by_age)),
@@ -244,10 +244,10 @@ def charts(result: Diagnostics) -> Iterator[style.Chart]:
         ),
     ):
         if check in failed:
-            yield chart(check, title, how, draw)
+            yield chart(title, how, draw)
     if (check := "costs against failure count") in failed:
         title = "Cost per failure, by the machine's failure count"
-        yield chart(check, title, at_one, drawn(cost_by_frequency), len(result.cost_by_frequency))
+        yield chart(title, at_one, drawn(cost_by_frequency), len(result.cost_by_frequency))
 
 
 def _require(table: pd.DataFrame, what: str) -> pd.DataFrame:

@@ -39,14 +39,12 @@ class Chart:
         title: The page prints it above the chart, so ``draw`` sets none. Not escaped by ``plain``.
         how_to_read: One sentence, printed below.
         draw: Draws on the axes it is given.
-        check: The diagnostic check that the chart belongs to.
         height: In inches, for a chart with many rows.
     """
 
     title: str
     how_to_read: str
     draw: Callable[[Axes], Any]
-    check: str | None = None
     height: float = HEIGHT
 
 

@@ -3,6 +3,7 @@
 import datetime
 import io
 import tempfile
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -146,7 +147,10 @@ class _Sheets:
                 if look and abs(value) < np.inf:
                     sheet.write_number(row, at, value, look)
                 else:
-                    self._text(sheet, row, at, str(value), text_wrap=widths[at] == _WIDEST)
+                    wrap = widths[at] == _WIDEST
+                    if wrap and (lines := len(textwrap.wrap(str(value), _WIDEST))) > 1:
+                        sheet.set_row(row, 15 * lines)  # Not every reader fits a row by itself.
+                    self._text(sheet, row, at, str(value), text_wrap=wrap)
 
     def _text(self, sheet: Any, row: int, column: int, text: str, **look: Any) -> None:
         # The prefix keeps the cell text even after someone edits it.

@@ -1,5 +1,6 @@
 """One dated log gives the same estimates in every form that a company may export it in."""
 
+import datetime
 import gzip
 
 import numpy as np
@@ -19,14 +20,16 @@ def log():
     rows = []
     for number in range(12):
         site = ["Liège", "Köln"][number % 2]
-        new = pd.Timestamp("2019-01-13") + pd.Timedelta(days=int(rng.integers(300)))
+        new = pd.Timestamp("2019-01-13") + datetime.timedelta(days=int(rng.integers(300)))
         days = rng.choice(np.arange(1, 1100), size=9 + 5 * (number % 2), replace=False)
         events = [(day, rng.choice(["pump", "câble"])) for day in days]
         events += [(360, "pm"), (720, "pm"), (int(rng.integers(400, 1000)), "overhaul")]
         events = [(day, label, round(rng.gamma(4, 400), 2)) for day, label in events]
         events += [(0, "commissioned", np.nan), (1100, "end", np.nan)]
         for day, label, cost in events:
-            rows.append((f"{number:03}", new + pd.Timedelta(days=day), str(label), cost, site))
+            rows.append(
+                (f"{number:03}", new + datetime.timedelta(days=day), str(label), cost, site)
+            )
     frame = pd.DataFrame(rows, columns=["machine", "time", "event", "cost", "site"])
     frame.loc[0, "cost"] = 5000.25
     return pd.concat([frame, frame[:1].assign(cost=-1250.5)], ignore_index=True)
