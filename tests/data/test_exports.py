@@ -28,7 +28,7 @@ def log():
         events += [(0, "commissioned", np.nan), (1100, "end", np.nan)]
         for day, label, cost in events:
             rows.append(
-                (f"{number:03}", new + datetime.timedelta(days=day), str(label), cost, site)
+                (f"{number:03}", new + datetime.timedelta(days=int(day)), str(label), cost, site)
             )
     frame = pd.DataFrame(rows, columns=["machine", "time", "event", "cost", "site"])
     frame.loc[0, "cost"] = 5000.25
