@@ -63,10 +63,11 @@ def test_the_examples_run_and_print_what_the_page_shows(page):
 
 
 def test_the_example_in_r_gives_the_demos_tariff(rscript, missing):
-    if subprocess.run([rscript, "-e", "library(reticulate)"], capture_output=True).returncode:
-        missing("needs R's package reticulate")
-    ((_, script),) = blocks(ROOT / "docs/r.md", "r")
     settings = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    probe = [rscript, "-e", 'reticulate::import("sys")']
+    if subprocess.run(probe, env=settings, capture_output=True).returncode:
+        missing("needs a version of R's package reticulate that can start this Python")
+    ((_, script),) = blocks(ROOT / "docs/r.md", "r")
     subprocess.run([rscript, "-"], input=script, env=settings, text=True, check=True)
     from_r, ours = pd.read_csv("tariff-from-r.csv"), pd.read_csv("fsc-demo/tariff.csv")
     pd.testing.assert_frame_equal(from_r, ours, check_dtype=False)
