@@ -72,3 +72,8 @@ def time_unit(column: str) -> str:
         if name in (plural, singular):
             return plural
     return name if name == "km" else f"units of {column}"
+
+
+def file_name(source: str) -> str:
+    """The input's name without its folders, which mean nothing to a reader elsewhere."""
+    return source.replace("\\", "/").rpartition("/")[2]

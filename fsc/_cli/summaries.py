@@ -6,7 +6,7 @@ from fsc._cli.screen import Screen
 from fsc._data.fleet import Fleet
 from fsc._models.model import Model
 from fsc._report.price_list import PriceList
-from fsc._report.text import TimeUnit
+from fsc._report.text import COST_PARTS, TimeUnit
 from fsc._words import amount, counted, listed
 
 _PROFILES_SHOWN = 12
@@ -75,12 +75,11 @@ def show_prices(screen: Screen, result: PriceList) -> None:
         f"For the {counted(len(quotes), 'machine')} in the log, as they stand today, it comes to "
         f"{amount(total)} in all, or {amount(total / len(quotes))} each on average."
     )
-    parts = {
-        "visits": "maintenance_cost",
-        "minor failures": "minor_cost",
-        "catastrophic failures": "catastrophic_cost",
-    }
-    shares = [f"{quotes[c].sum() / total:.0%} {n}" for n, c in parts.items() if quotes[c].any()]
+    shares = [
+        f"{quotes[c].sum() / total:.0%} {n.lower()}"
+        for c, n in COST_PARTS.items()
+        if quotes[c].any()
+    ]
     if len(shares) > 1:
         screen.say(f"That is {', '.join(shares[:-1])} and {shares[-1]}.")
     if "premium" in quotes:

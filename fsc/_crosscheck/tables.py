@@ -12,7 +12,7 @@ from fsc._data.design import INTERCEPT, Column, Design
 from fsc._data.fleet import Fleet
 from fsc._errors import DataError, ModelError
 from fsc._models.copula import Copula
-from fsc._models.cost_fit import CostData, own_margin
+from fsc._models.cost_fit import CostData
 from fsc._models.costs import _FEWEST_FOR_SHAPE, Cost
 from fsc._models.intensity import Intensity
 from fsc._models.logit import Sample, TypeLogit
@@ -103,8 +103,7 @@ class _Builder:
         assert model._training is not None
         self.model, self.fleet, self.robust = model, fleet, model._training.robust
         self.unit_costs = model._training.unit_costs
-        names = list(dict.fromkeys(name for c in model._costs.values() for name in c.variables))
-        self.cost_data = CostData(fleet, model._kinds, self.unit_costs, names)
+        self.cost_data = CostData(fleet, model._kinds, self.unit_costs, model._cost_variables)
         self.kinds = {kind.label: kind for kind in model._kinds}
         self.samples = {
             name: sample for name in model._costs if (sample := self._sample(name)) is not None
@@ -133,10 +132,8 @@ class _Builder:
 
     def _sample(self, name: str) -> Sample | None:
         """The costs that a cost model was fitted to; None for a unit cost."""
-        for kind in self.kinds.values():
-            for which, part in enumerate(kind.parts):
-                if name == own_margin(kind.label, part) and name in kind.margins:
-                    return self.cost_data.part(kind.label, which)
+        if (own := self.cost_data.of_margin(name)) is not None:
+            return own
         parts = self.kinds[name].parts if name in self.kinds else ()
         if name in self.unit_costs or (parts and all(part in self.unit_costs for part in parts)):
             return None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from fsc._arrays import Bools, Floats, Ints, group_rows
 from fsc._data.columns import Columns, machine_column, words
 from fsc._data.table import Source, Table, read_table
 from fsc._data.time_scale import TimeScale
+from fsc._data.workbook import NoSuchPart
 from fsc._errors import DataError
 from fsc._notes import note, warn
 from fsc._words import counted, find, key, listed
@@ -163,16 +165,11 @@ def _question_identifiers(table: Table, names: pd.Index, text: pa.Array) -> None
 
 def read_machines(source: Source, **options: Any) -> Table:
     """Read a table of machines. Among several sheets it is the one called ``machines``."""
-    try:
+    with suppress(NoSuchPart):
         return read_table(source, **options)
-    except DataError as error:
-        if "--sheet" not in str(error):
-            raise
     try:
         return read_table(source, sheet="machines", **options)
-    except DataError as error:
-        if "--sheet" not in str(error):
-            raise
+    except NoSuchPart:
         raise DataError(
             f"{source} holds several tables, and --sheet only chooses the log's. Name the one "
             "for --machines 'machines', or save it as a file of its own."

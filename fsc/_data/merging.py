@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints, count_before, group_rows, run_starts, sum_by
+from fsc._arrays import Floats, Ints, count_before, group_rows, run_ends, run_starts, sum_by
 from fsc._data.log import LeftOut, Log, Role
 from fsc._notes import note, warn
 from fsc._words import amount, counted, listed, natural_order
@@ -52,7 +52,7 @@ def merge_rows(log: Log, rows: Ints, instant: Ints) -> tuple[Events, list[LeftOu
         instant, type_of_label[log.label.codes[rows]], cost, np.zeros(len(rows), np.int32), rows
     )
     starts = run_starts(instant)
-    alone = starts & np.roll(starts, -1) & ~(cost < 0)
+    alone = starts & run_ends(starts) & ~(cost < 0)
     lone = found.take(alone)
     parts, left_out = _add_ties(log, types, found.take(~alone))
     shared, pair, pair_costs = _join(log, types, parts, left_out)

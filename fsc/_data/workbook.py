@@ -33,11 +33,15 @@ _ERROR = re.compile(
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
+class NoSuchPart(DataError):
+    """The sheet or R object to read was not named, or is not there."""
+
+
 def choose_part(name: str, wanted: str | None, parts: Sequence[str], kind: str) -> str:
     """The sheet or R object to read: the one asked for, by name or number, or the only one."""
     if wanted is None:
         if len(parts) > 1:
-            raise DataError(
+            raise NoSuchPart(
                 f"{name} has {counted(len(parts), kind)}: {listed(parts, 30)}. Choose one with "
                 "--sheet."
             )
@@ -48,7 +52,7 @@ def choose_part(name: str, wanted: str | None, parts: Sequence[str], kind: str) 
         found = parts[int(wanted) - 1]
         note(f"{name}: {kind} {wanted} is '{found}'.")
     if found is None:
-        raise DataError(f"{name} has no {kind} '{wanted}' (--sheet). {choices(wanted, parts)}")
+        raise NoSuchPart(f"{name} has no {kind} '{wanted}' (--sheet). {choices(wanted, parts)}")
     return found
 
 

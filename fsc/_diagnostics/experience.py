@@ -74,10 +74,7 @@ class Experience:
         )
 
     def _relative_risk(self, part: Intensity | None) -> Floats:
-        if part is None:
-            return np.zeros(len(self.stop))
-        codes, profiles = distinct_rows(self.intervals.variables[part.design.variables])
-        return part.relative_risk(profiles)[codes]
+        return part.interval_risks(self.intervals) if part else np.zeros(len(self.stop))
 
     def _unrated(self, row: Ints, low: Floats, high: Floats) -> Floats:
         if self.model._minor is None:
@@ -164,7 +161,7 @@ class Experience:
 
     @cached_property
     def _cost_profiles(self) -> tuple[Ints, pd.DataFrame]:
-        names = [name for cost in self.model._costs.values() for name in cost.variables]
+        names = self.model._cost_variables
         names += self.model._types.design.variables if self.model._types else []
         return distinct_rows(self.intervals.variables[list(dict.fromkeys(names))])
 

@@ -14,6 +14,7 @@ from fsc._evaluation.actuals import Cover, Window, actual_payments
 from fsc._evaluation.cut import Cut, fit_arguments
 from fsc._evaluation.evaluation import Evaluation, as_names, check_bins, check_tariff_names, judge
 from fsc._models.fit import fit
+from fsc._models.kinds import by_label
 from fsc._models.machines import machine_frame
 from fsc._models.model import Model
 from fsc._notes import Note, collect, note, tell, warn
@@ -85,8 +86,8 @@ def backtest(
 
         first = next(iter(quotes.values()))
         cover = Cover(fleet, first.model, first.book.terms, contract.cover)
-        unit_costs = cut.by_label(fit_options.get("unit_cost"), "--unit-cost")
-        downtime = cut.by_label(contract.downtime_cost, "--downtime-cost")
+        unit_costs = by_label(fleet, fit_options.get("unit_cost") or {}, "--unit-cost")
+        downtime = by_label(fleet, contract.downtime_cost or {}, "--downtime-cost")
         payments = actual_payments(fleet, window, first.book.terms, cover, unit_costs, downtime)
         _account_for_events(cut, window, cover, first.visits)
         cost = sum_by(payments.contract, payments.amount, len(fleet))

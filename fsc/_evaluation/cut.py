@@ -14,7 +14,8 @@ from fsc._data.formula import Formula, parse_formula, term_name, term_variables
 from fsc._data.history import parse_history
 from fsc._data.log import Role
 from fsc._errors import DataError, ModelError
-from fsc._models.fit import ALL_OTHERS, _Job, fit
+from fsc._models.fit import fit
+from fsc._models.kinds import ALL_OTHERS, by_label
 from fsc._notes import collect, warn
 from fsc._words import choices, find, listed
 
@@ -44,16 +45,12 @@ class Cut:
             past = fleet._select(known, ages)
         return cls(fleet, past, split, known, np.where(known, ages, np.inf))
 
-    def by_label(self, given: Mapping[str, Any] | None, option: str) -> dict[str, Any]:
-        """``given`` under the labels of the whole log."""
-        return _Job(self.fleet, False, False, None).by_label(given or {}, option)
-
     def is_new(self, label: Any) -> bool:
         """Whether ``label`` names an event type that the log shows only after the split."""
         if label == ALL_OTHERS:
             return False
         try:
-            (own,) = self.by_label({label: None}, "")
+            (own,) = by_label(self.fleet, {label: None}, "")
         except ModelError:
             return False  # Whoever uses it says what is wrong.
         role = next((t.role for t in self.fleet._timeline.events.types if t.label == own), None)

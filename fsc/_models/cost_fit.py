@@ -30,6 +30,7 @@ class CostData:
         self.kind = kind_of_events(fleet, kinds)
         self.cost, self._pair = events.cost.copy(), events.pair
         self._pair_costs = events.pair_costs.copy()
+        self._kinds = kinds
         self._position = {kind.label: i for i, kind in enumerate(kinds)}
         for code, kind in enumerate(events.types):
             given = [unit_costs.get(part, np.nan) for part in kind.parts]
@@ -61,6 +62,14 @@ class CostData:
         known = pairs.take(~np.isnan(pairs.outcome[:, which]))
         return replace(known, outcome=known.outcome[:, which])
 
+    def of_margin(self, name: str) -> Sample | None:
+        """The costs of a joint failure's part that has the cost model ``name`` to itself."""
+        for kind in self._kinds:
+            for which, part in enumerate(kind.parts):
+                if name == _own_margin(kind.label, part) and name in kind.margins:
+                    return self.part(kind.label, which)
+        return None
+
     def has_bare_totals(self, label: str) -> bool:
         in_parts = np.isfinite(self.pairs(label).outcome).all(axis=1).sum()
         return len(self.totals(label).outcome) > in_parts
@@ -73,7 +82,7 @@ class FittedCosts:
     copulas: dict[str, Copula]
 
 
-def own_margin(joint: str, part: str) -> str:
+def _own_margin(joint: str, part: str) -> str:
     return f"{joint}:{part}"
 
 
@@ -153,7 +162,7 @@ def _pair_margins(
         )
     names: list[str] = []
     for part, sample in zip(kind.parts, samples, strict=True):
-        name = own_margin(kind.label, part)
+        name = _own_margin(kind.label, part)
         if part in unit_costs:
             costs.setdefault(name := part, fixed_cost(part, unit_costs[part]))
         elif part in costs and not (differs and len(sample.outcome)):

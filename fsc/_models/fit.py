@@ -21,7 +21,7 @@ from fsc._models.costs import Cost, fit_cost
 from fsc._models.estimates import is_reserved
 from fsc._models.intensity import Intensity, Intervals
 from fsc._models.intensity_fit import fit_intensity
-from fsc._models.kinds import Kind, find_label, kind_of_events, pool_types
+from fsc._models.kinds import ALL_OTHERS, Kind, by_label, kind_of_events, pool_types
 from fsc._models.logit import Sample, TypeLogit, fit_types
 from fsc._models.model import Model
 from fsc._models.selection import select_terms
@@ -30,7 +30,6 @@ from fsc._models.training import describe_training, describe_variables
 from fsc._notes import collect, note, warn
 from fsc._words import amount, choices, counted, key
 
-ALL_OTHERS = "*"
 _FEW_FAILURES = 20
 _FEW_CLUSTERS = 30
 
@@ -81,8 +80,8 @@ def fit(
         overhaul_formula = job.parse(overhauls)
         if any(map(parse_history, overhaul_formula.variables)):
             raise ModelError(f"--overhauls '{overhauls}' uses a history covariate. Leave it out.")
-        cost_formulas = {a: job.parse(b) for a, b in job.by_label(costs, "--costs").items()}
-        families = job.by_label(cost_family, "--cost-family")
+        cost_formulas = {a: job.parse(b) for a, b in by_label(fleet, costs, "--costs").items()}
+        families = by_label(fleet, cost_family, "--cost-family")
         unit_costs = job.unit_costs(unit_cost or {})
         formulas = [minor_formula, type_formula, *cost_formulas.values()]
         named = {item.label for f in formulas for v in f.variables if (item := parse_history(v))}
@@ -153,7 +152,6 @@ class _Job:
     def __init__(self, fleet: Fleet, robust: bool, select: bool, n_jobs: int | None) -> None:
         self.fleet, self.robust, self.select, self.n_jobs = fleet, robust, select, n_jobs
         self.steps: list[tuple[Any, ...]] = []
-        self._all_kinds = [Kind(t.label, t.role, t.parts) for t in fleet._timeline.events.types]
 
     def parse(self, text: str) -> Formula:
         formula = parse_formula(text, self.fleet._covariate_names, self.fleet._resolve)
@@ -165,25 +163,8 @@ class _Job:
                 )
         return formula
 
-    def by_label(self, value: Any, option: str) -> dict[str, Any]:
-        if not isinstance(value, Mapping):
-            return {ALL_OTHERS: value}
-        return {
-            label if label == ALL_OTHERS else self._label(label, option): item
-            for label, item in value.items()
-        }
-
-    def _label(self, label: Any, option: str) -> str:
-        log = self.fleet._log
-        for code in np.flatnonzero([key(name) == key(label) for name in log.label.categories]):
-            roles = log.role[log.label.codes == code][:1]
-            for kind in self._all_kinds:
-                if kind.role != Role.MINOR and kind.role in roles:
-                    return kind.label
-        return find_label(label, self._all_kinds, option)
-
     def unit_costs(self, given: Mapping[str, float]) -> dict[str, float]:
-        found = self.by_label(given, "--unit-cost")
+        found = by_label(self.fleet, given, "--unit-cost")
         for label, value in found.items():
             if not isinstance(value, int | float | np.number) or not 0 <= value < np.inf:
                 raise ModelError(
@@ -206,9 +187,6 @@ class _Job:
             formula, steps = select_terms(part, formula, fit, self.n_jobs)
             self.steps += steps
         return formula
-
-    def _profiles(self, variables: pd.DataFrame) -> pd.DataFrame:
-        return distinct_rows(variables)[1]
 
     def minor(
         self, kinds: Sequence[Kind], formula: Formula, baseline: str, frailty: bool
@@ -267,7 +245,7 @@ class _Job:
         instant = line.events.instant[is_minor]
         variables = self.fleet._variables(formula.variables)
         sample = Sample(kind[is_minor], line.machine[instant], variables.iloc[instant])
-        fit = partial(_fit_types, sample, labels, self._profiles(variables), self.robust)
+        fit = partial(_fit_types, sample, labels, distinct_rows(variables)[1], self.robust)
         return fit(self._choose("types", formula, fit))
 
     def costs(
@@ -282,7 +260,7 @@ class _Job:
             if family not in known:
                 raise ModelError(f"--cost-family is '{family}'. {choices(family, known)}")
         names = list(dict.fromkeys(name for f in formulas.values() for name in f.variables))
-        profiles = self._profiles(self.fleet._variables(names))
+        profiles = distinct_rows(self.fleet._variables(names))[1]
         used = {ALL_OTHERS}
 
         def fit_one(name: str, label: str, sample: Sample) -> Cost:

@@ -13,7 +13,7 @@ from fsc._data.log import Role
 from fsc._errors import ModelError
 from fsc._models.baselines import BASELINES, OVERHAUL, baseline_class
 from fsc._models.copula import Copula
-from fsc._models.costs import Cost, cost_names
+from fsc._models.costs import Cost, cost_names, fixed_cost
 from fsc._models.estimates import Estimates
 from fsc._models.intensity import Intensity, parameter_names
 from fsc._models.kinds import Kind
@@ -202,7 +202,7 @@ def _cost(label: str, given: float | Terms, variables: Any) -> Cost:
     if not (isinstance(mean, int | float | np.number) and mean >= 0 and 0 <= zero < 1):
         raise ModelError(f"The cost of '{label}' needs a mean of 0 or more, and a zero below 1.")
     if mean == 0:
-        return Cost(label, "free", Design(), None, Estimates.given({}))
+        return fixed_cost(label, 0.0)
     family = "gamma" if "shape" in terms else "lognormal" if "sigma" in terms else "fixed"
     spread = [] if family == "fixed" else [terms.pop("shape" if family == "gamma" else "sigma")]
     design, zero_design = _design(terms, variables), Design() if zero else None

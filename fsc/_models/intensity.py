@@ -105,8 +105,12 @@ class Intensity:
         with np.errstate(over="ignore"):  # Callers refuse an infinite risk.
             return np.exp((self.design.matrix(frame) - self.center) @ self.effects)
 
+    def interval_risks(self, intervals: Intervals) -> Floats:
+        """``relative_risk`` on each interval, worked out once for equal covariates."""
+        codes, profiles = distinct_rows(intervals.variables[self.design.variables])
+        return self.relative_risk(profiles)[codes]
+
     def expected(self, intervals: Intervals) -> Floats:
         """The intensity's integral over each interval, at frailty 1."""
-        codes, profiles = distinct_rows(intervals.variables[self.design.variables])
         integral = self.wear.between(intervals.start, intervals.stop, intervals.visit_age)
-        return self.relative_risk(profiles)[codes] * integral
+        return self.interval_risks(intervals) * integral

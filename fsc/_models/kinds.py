@@ -16,6 +16,7 @@ from fsc._notes import note
 from fsc._words import as_label, choices, counted, find, key, listed, natural_order
 
 OTHER = "other"
+ALL_OTHERS = "*"
 
 
 @dataclass(frozen=True)
@@ -112,3 +113,23 @@ def find_label(label: Any, kinds: Sequence[Kind], option: str) -> str:
         labels = [kind.label for kind in kinds]
         raise ModelError(f"{option}: there is no event type '{label}'. {choices(label, labels)}")
     return known[name]
+
+
+def by_label(fleet: Fleet, value: Any, option: str) -> dict[str, Any]:
+    """An option's values under the fleet's own labels. A lone value goes under ``ALL_OTHERS``."""
+    if not isinstance(value, Mapping):
+        return {ALL_OTHERS: value}
+    return {
+        label if label == ALL_OTHERS else _fleet_label(fleet, label, option): item
+        for label, item in value.items()
+    }
+
+
+def _fleet_label(fleet: Fleet, label: Any, option: str) -> str:
+    log, kinds = fleet._log, [Kind(t.label, t.role, t.parts) for t in fleet._timeline.events.types]
+    for code in np.flatnonzero([key(name) == key(label) for name in log.label.categories]):
+        roles = log.role[log.label.codes == code][:1]
+        for kind in kinds:
+            if kind.role != Role.MINOR and kind.role in roles:
+                return kind.label
+    return find_label(label, kinds, option)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fsc import _limits
 from fsc._arrays import Floats, Ints, distinct_rows, sum_by
+from fsc._data.covariates import MISSING
 from fsc._data.design import level_codes
 from fsc._data.fleet import Fleet, visit_age
 from fsc._data.log import Role
@@ -275,9 +276,9 @@ def _from_table(
             continue
         labels = np.asarray(table.labels(found), dtype=object)
         blank = pd.isna(labels)
-        if "missing" not in variable.values:
+        if MISSING not in variable.values:
             refuse(blank, f"'{found}' is blank. {choices('', variable.values)}")
-        labels[blank] = "missing"
+        labels[blank] = MISSING
         try:
             codes = level_codes(labels, variable.values, name)
         except DataError as error:

@@ -198,8 +198,11 @@ class Model(Noted):
         """The covariates and history covariates that any part uses."""
         designs = [part.design for part in (self._minor, self._catastrophic, self._types) if part]
         names = [name for design in designs for name in design.variables]
-        names += [name for cost in self._costs.values() for name in cost.variables]
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys([*names, *self._cost_variables]))
+
+    @property
+    def _cost_variables(self) -> list[str]:
+        return list(dict.fromkeys(name for cost in self._costs.values() for name in cost.variables))
 
     @property
     def _covariates(self) -> list[str]:

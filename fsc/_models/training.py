@@ -11,7 +11,7 @@ from fsc._data.expression import compile_expression
 from fsc._data.fleet import Fleet
 from fsc._data.history import parse_history
 from fsc._models.model import Training, Variable
-from fsc._words import natural_order
+from fsc._words import file_name, natural_order
 
 _MOST_TABULATED = 5
 _MOST_STORED = 25
@@ -22,7 +22,7 @@ def describe_training(fleet: Fleet, robust: bool, unit_costs: Mapping[str, float
     gaps = line.visit_gaps
     low, high = np.percentile(gaps, [5, 95]) if len(gaps) else (0, 0)
     return Training(
-        source=log.source.replace("\\", "/").rpartition("/")[2],
+        source=file_name(log.source),
         checksum=log.checksum,
         time_unit=log.time_unit,
         machines=len(fleet),

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, chunks
-from fsc._errors import ContractError
 from fsc._models.model import Model
 from fsc._notes import note
 from fsc._pricing.book import open_book
@@ -15,7 +14,7 @@ from fsc._pricing.contract import Contract
 from fsc._pricing.expected import Book, expected_costs
 from fsc._pricing.outcomes import PATHS_AT_ONCE, Payer, choose_paths
 from fsc._pricing.quotes import level_name
-from fsc._pricing.sample import CostDistribution
+from fsc._pricing.sample import CostDistribution, check_at_price
 from fsc._pricing.uncertainty import price_shifts
 from fsc._simulation.engine import generator
 from fsc._words import counted
@@ -51,8 +50,7 @@ def portfolio_risk(
     """
     book = open_book(model, contract, machines, **reading)[1]
     levels = [float(level) for level in np.atleast_1d(levels)]
-    if at_price is not None and not 0 <= at_price < np.inf:
-        raise ContractError(f"--at-price is {at_price}. Give an amount, 0 or more.")
+    check_at_price(at_price)
     paths = choose_paths(paths, len(book), levels, fewest=1_000)
     Payer(book.take([0]))  # Refuses a model without costs before any work is done.
     prices = expected_costs(book)[:, 2:].sum(axis=1)

@@ -18,7 +18,7 @@ from fsc._pricing.book import check_arguments, make_book, open_book
 from fsc._pricing.contract import Contract
 from fsc._pricing.expected import COST_COLUMNS, COUNT_COLUMNS, Book, expected_costs
 from fsc._pricing.outcomes import choose_paths, simulate_contract
-from fsc._pricing.sample import CostDistribution
+from fsc._pricing.sample import CostDistribution, check_at_price
 from fsc._pricing.uncertainty import relative_error
 from fsc._simulation.engine import generator
 from fsc._words import counted
@@ -162,9 +162,8 @@ def _measures(extras: Extras) -> dict[str, tuple[str, float | None]]:
     wanted += [(name, float(x)) for x in np.atleast_1d(extras.levels) for name in ("var", "tvar")]
     measures: dict[str, tuple[str, float | None]] = {"sd": ("sd", None)} if wanted else {}
     measures |= {f"{name}_{level_name(level)}": (name, level) for name, level in wanted}
+    check_at_price(extras.at_price)
     if extras.at_price is not None:
-        if not 0 <= extras.at_price < np.inf:
-            raise ContractError(f"--at-price is {extras.at_price}. Give an amount, 0 or more.")
         measures["loss_probability"] = ("loss_probability", extras.at_price)
     return measures
 

@@ -21,9 +21,10 @@ class CostDistribution:
         self._add(costs)
 
     def _add(self, costs: Floats) -> None:
-        gap = np.searchsorted(self._edges, np.sort(costs))
+        ordered = np.sort(costs)
+        gap = np.searchsorted(self._edges, ordered)
         self._counts += np.bincount(gap, minlength=len(self._counts))
-        self._sums += np.bincount(gap, np.sort(costs), minlength=len(self._counts))
+        self._sums += np.bincount(gap, ordered, minlength=len(self._counts))
         self._squares += float(((costs - self._centre) ** 2).sum())
         self._largest = max(self._largest, float(costs.max()))
 
@@ -91,3 +92,8 @@ def check_level(level: float, paths: int) -> None:
         raise ContractError(
             f"{paths:,} paths are too few for the level {level}. Give --paths {paths_for(level)}."
         )
+
+
+def check_at_price(price: float | None) -> None:
+    if price is not None and not 0 <= price < np.inf:
+        raise ContractError(f"--at-price is {price}. Give an amount, 0 or more.")

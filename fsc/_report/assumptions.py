@@ -126,8 +126,3 @@ def provenance(source: str, checksum: str, command: str | None) -> Statements:
         ("Versions", f"fsc {__version__}, Python {platform.python_version()}, {libraries}"),
     )
     return [(name, text) for name, text in items if text]
-
-
-def file_name(source: str) -> str:
-    """The input's name without its folders, which mean nothing to a reader elsewhere."""
-    return source.replace("\\", "/").rpartition("/")[2]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints, sum_by
+from fsc._arrays import Floats, Ints, run_ends, sum_by
 from fsc._data.covariates import is_numeric
 from fsc._data.fleet import Fleet
 from fsc._data.history import parse_history
@@ -42,7 +42,7 @@ def timelines(fleet: Fleet, *, size: int = 12, ax: Axes | None = None) -> Axes:
     start, stop = line.start[own], line.stop[own]
     # One line for each stretch that is observed without a break.
     opens = np.r_[True, (row[1:] != row[:-1]) | (start[1:] > stop[:-1])][: len(own)]
-    ax.hlines(row[opens], start[opens], stop[np.roll(opens, -1)], color=style.PALE, linewidth=3)
+    ax.hlines(row[opens], start[opens], stop[run_ends(opens)], color=style.PALE, linewidth=3)
     look: dict[str, Any]
     for label, happened, look in (
         ("Visit", line.visit, {"marker": "|", "color": style.GREY, "markersize": 8}),

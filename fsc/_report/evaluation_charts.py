@@ -10,6 +10,7 @@ import numpy as np
 
 from fsc._errors import DataError
 from fsc._report import style
+from fsc._report.text import fixed
 from fsc._words import choices, find
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def lorenz(result: Evaluation, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for i, row in enumerate(result.lorenz_gini.itertuples()):
         own = _rows(result.lorenz, tariff=row.tariff)
-        label = f"{style.plain(row.tariff, 18)}: Gini {_signed(row.gini)}"
+        label = f"{style.plain(row.tariff, 18)}: Gini {fixed(row.gini, 3)}"
         ax.plot(own["contract_share"], own["cost_share"], label=label, **style.line(i))
     return _shares(ax, "Share of contracts, in order of price")
 
@@ -119,7 +120,7 @@ def ordered_lorenz(result: Evaluation, base: str | None = None, *, ax: Axes | No
     for row in _rows(result.gini, base=base).itertuples():
         own = _rows(result.ordered_lorenz, base=base, alternative=row.alternative)
         name = style.plain(row.alternative, 14)
-        label = f"{name}: Gini {_signed(row.gini)} (SE {row.std_error:.3f})"
+        label = f"{name}: Gini {fixed(row.gini, 3)} (SE {row.std_error:.3f})"
         line = style.line(result.tariffs.index(row.alternative))
         ax.plot(own["price_share"], own["cost_share"], label=label, **line)
     return _shares(ax, f"Share of the price of {style.plain(base, 18)}, in order of relativity")
@@ -266,7 +267,3 @@ def _shares(ax: Axes, label: str) -> Axes:
 
 def _percent(axis: Any) -> None:
     axis.set_major_formatter(lambda x, _: f"{round(100 * x, 6) + 0:,.6g}%".replace("-", "−"))
-
-
-def _signed(value: float) -> str:
-    return f"{round(value, 3) + 0:.3f}".replace("-", "−")

@@ -9,6 +9,7 @@ from fsc._report import assumptions, evaluation_charts
 from fsc._report.page import Answer, Block, Charts, Facts, Section, Sentences, Table, render
 from fsc._report.price_answer import first_warnings
 from fsc._report.text import TimeUnit, fixed, heading, money, money_column, percent
+from fsc._words import file_name
 
 _ratio = partial(fixed, places=3)
 _count = "{:,}".format
@@ -22,7 +23,7 @@ _ASSUMPTIONS = (
 
 
 def evaluation_page(result: Evaluation, command: str | None) -> str:
-    source = assumptions.file_name(result._source)
+    source = file_name(result._source)
     made: list[Block] = [
         Facts("This run", assumptions.provenance(source, result._checksum, command)),
         *_backtest_facts(result),

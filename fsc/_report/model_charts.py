@@ -11,7 +11,7 @@ from fsc._arrays import Floats, distinct_rows
 from fsc._data.fleet import Fleet
 from fsc._errors import ModelError
 from fsc._models.copula import partner_level
-from fsc._models.cost_fit import CostData, own_margin
+from fsc._models.cost_fit import CostData
 from fsc._models.estimates import Z95
 from fsc._models.intensity import Intensity
 from fsc._models.kinds import kind_of_events
@@ -205,19 +205,15 @@ def cost_fit(model: Model, fleet: Fleet, label: str, *, ax: Axes | None = None) 
 
 
 def cost_data(model: Model, fleet: Fleet) -> CostData:
-    names = [name for cost in model._costs.values() for name in cost.variables]
-    return CostData(fleet, model._kinds, {}, list(dict.fromkeys(names)))
+    return CostData(fleet, model._kinds, {}, model._cost_variables)
 
 
 def positive_costs(model: Model, data: CostData, name: str) -> Sample:
     """The costs that belong to one of the model's cost distributions."""
-    for kind in model._kinds:
-        if kind.label == name:
-            sample = data.totals(name)
-            break
-        if own := [i for i, part in enumerate(kind.parts) if own_margin(kind.label, part) == name]:
-            sample = data.part(kind.label, own[0])
-            break
+    if any(kind.label == name for kind in model._kinds):
+        sample = data.totals(name)
+    elif (own := data.of_margin(name)) is not None:
+        sample = own
     else:
         raise ModelError(f"The cost '{name}' belongs to no event type of the model.")
     return sample.take(sample.outcome > 0)

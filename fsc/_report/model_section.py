@@ -10,7 +10,6 @@ from fsc._report import model_charts
 from fsc._report.data_charts import MOST_LEVELS
 from fsc._report.page import Charts, Section, Table
 from fsc._report.price_list import PriceList
-from fsc._report.rating import rating_table
 from fsc._report.style import HEIGHT, Chart
 from fsc._report.text import TimeUnit, fixed, number, p_value
 from fsc._report.typical import Typical
@@ -56,7 +55,7 @@ def _rate_charts(model: Model, typical: Typical) -> Iterator[Chart]:
 
 
 def _factor_charts(prices: PriceList, unit: TimeUnit, left_out: list[str]) -> Iterator[Chart]:
-    table = rating_table(prices.model, prices.fleet)
+    table = prices._rating
     table = table[table["part"].isin(["minor", "catastrophic"])]
     factors = [rows for _, rows in table.groupby(["part", "factor"], sort=False)]
     if len(factors) > _MOST_FACTORS:

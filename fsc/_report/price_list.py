@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from fsc._models.model import Model
 from fsc._notes import Note, Noted, collect, warn
 from fsc._pricing.contract import Contract
 from fsc._pricing.quotes import quote, tariff
+from fsc._report.rating import rating_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +37,11 @@ class PriceList(Noted):
     quotes: pd.DataFrame
     diagnostics: Diagnostics
     _notes: tuple[Note, ...]
+
+    @cached_property
+    def _rating(self) -> pd.DataFrame:
+        with collect(silent=True):  # Whatever reading the fleet says is among the notes.
+            return rating_table(self.model, self.fleet)
 
     def __repr__(self) -> str:
         return f"<PriceList: {len(self.tariff):,} profiles, {len(self.quotes):,} quotes>"

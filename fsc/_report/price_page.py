@@ -39,7 +39,7 @@ from fsc._report.text import (
     profile_text,
 )
 from fsc._report.typical import Typical
-from fsc._words import counted
+from fsc._words import counted, file_name
 
 _SAMPLED_ROWS = 40
 _MOST_PROFILE_COLUMNS = 5
@@ -50,10 +50,10 @@ _PREMIUM = ("price", "risk_loading", "expenses", "commission", "premium")
 Columns = list[tuple[str, list[str]]]
 
 
-def price_page(prices: PriceList, command: str | None) -> str:
+def price_page(prices: PriceList, typical: Typical, command: str | None) -> str:
     log = prices.fleet._log
-    unit, typical = TimeUnit(log.time_unit), Typical(prices)
-    source = assumptions.file_name(log.source)
+    unit = TimeUnit(log.time_unit)
+    source = file_name(log.source)
     with collect(silent=True):  # Whatever reading the fleet says is among the result's notes.
         sections = [
             _tariff_section(prices, typical, unit),

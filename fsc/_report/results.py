@@ -11,6 +11,7 @@ from fsc._evaluation.evaluation import Evaluation
 from fsc._notes import warn
 from fsc._output import PathLike, staged_folder
 from fsc._report.price_list import PriceList
+from fsc._report.typical import Typical
 
 PAGE, WORKBOOK = "report.html", "tariff.xlsx"
 _EVALUATION_TABLES = (
@@ -93,8 +94,9 @@ def _write_documents(result: PriceList | Evaluation, stage: Path, command: str |
         from fsc._report.price_page import price_page
         from fsc._report.workbook import write_workbook
 
-        page = price_page(result, command)
-        write_workbook(result, stage / WORKBOOK, command)
+        typical = Typical(result)
+        page = price_page(result, typical, command)
+        write_workbook(result, typical, stage / WORKBOOK, command)
     else:
         from fsc._report.evaluation_page import evaluation_page
 

@@ -14,13 +14,13 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from fsc import _limits
-from fsc._notes import collect, note, warn
+from fsc._notes import note, warn
 from fsc._report import assumptions, style
 from fsc._report.price_charts import spread_ranks
 from fsc._report.price_list import PriceList
-from fsc._report.rating import rating_table
 from fsc._report.text import TimeUnit, decimals, money_places
 from fsc._report.typical import Typical
+from fsc._words import file_name
 from fsc._work import track
 
 # A sheet could hold ten times as many, but they would take minutes to write and to open.
@@ -36,9 +36,7 @@ _RATING_NOTE = (
 )
 
 
-def write_workbook(prices: PriceList, path: Path, command: str | None) -> None:
-    with collect(silent=True):  # Whatever reading the fleet says is among the result's notes.
-        rating = rating_table(prices.model, prices.fleet)
+def write_workbook(prices: PriceList, typical: Typical, path: Path, command: str | None) -> None:
     content = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch:
         book = xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": scratch})
@@ -50,7 +48,7 @@ def write_workbook(prices: PriceList, path: Path, command: str | None) -> None:
             ("Quotes", prices.quotes, "quotes.csv"),
         ):
             sheets.add(name, table, _price_formats(prices, table), file)
-        if len(rating):
+        if len(rating := prices._rating):
             formats = dict.fromkeys(["relativity", "conf_low", "conf_high"], "0.000")
             sheets.add("Rating table", rating, formats, "fsc.rating_table", _RATING_NOTE)
         summary = prices.model.summary
@@ -58,7 +56,7 @@ def write_workbook(prices: PriceList, path: Path, command: str | None) -> None:
             summary.columns[2:-1], "[>=0.001]#,##0.0000;[<=-0.001]-#,##0.0000;0.00E+00"
         )
         sheets.add("Parameters", summary, {**formats, "p_value": "0.0000"}, "parameters.csv")
-        sheets.add("Assumptions", _assumptions(prices, command), {}, "report.html")
+        sheets.add("Assumptions", _assumptions(prices, typical, command), {}, "report.html")
         try:
             book.close()
         except FileCreateError as error:
@@ -66,14 +64,14 @@ def write_workbook(prices: PriceList, path: Path, command: str | None) -> None:
     path.write_bytes(content.getbuffer())
 
 
-def _assumptions(prices: PriceList, command: str | None) -> pd.DataFrame:
-    log, interval = prices.fleet._log, Typical(prices).book.schedule.interval
+def _assumptions(prices: PriceList, typical: Typical, command: str | None) -> pd.DataFrame:
+    log, interval = prices.fleet._log, typical.book.schedule.interval
     rows = [
         *(("Warning", text) for text in prices.warnings),
         *assumptions.terms(prices.contract, TimeUnit(log.time_unit), interval),
         *(("Assumption", text) for text in assumptions.assumptions(prices.model, prices.contract)),
         *(("Note", text) for text in prices.notes),
-        *assumptions.provenance(assumptions.file_name(log.source), log.checksum, command),
+        *assumptions.provenance(file_name(log.source), log.checksum, command),
     ]
     return pd.DataFrame(rows, columns=["item", "statement"])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsc import _limits
-from fsc._arrays import Floats, chunks, distinct_rows, run_starts
+from fsc._arrays import Floats, chunks, distinct_rows, run_ends, run_starts
 from fsc._data.log import Role
 from fsc._data.numbers import require_numbers
 from fsc._data.table import read_table
@@ -199,7 +199,7 @@ def _read_paths(
     profile, profiles = distinct_rows(whole_numbers(values))
     owner, when = rows["machine"].to_numpy(), rows["time"].to_numpy()
     # Each row leads to the next one's profile; a machine's last row leads nowhere.
-    next_time = np.where(np.roll(run_starts(owner), -1), np.inf, np.roll(when, -1))
+    next_time = np.where(run_ends(run_starts(owner)), np.inf, np.roll(when, -1))
     current = np.flatnonzero((when <= 0) & (next_time > 0))
     start = replace(start, profiles=profiles, profile=profile[current])
     return start, Changes(current, next_time, np.roll(profile, -1))

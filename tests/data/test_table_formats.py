@@ -1,6 +1,5 @@
 import datetime
 import gzip
-import shutil
 import subprocess
 
 import numpy as np
@@ -65,11 +64,9 @@ def workbook(path, **sheets):
 
 
 @pytest.fixture(scope="module")
-def r_files(tmp_path_factory, missing):
-    if not shutil.which("Rscript"):
-        missing("needs R to write its files")
+def r_files(tmp_path_factory, rscript):
     folder = tmp_path_factory.mktemp("r")
-    subprocess.run(["Rscript", "-e", IN_R], cwd=folder, check=True)
+    subprocess.run([rscript, "-e", IN_R], cwd=folder, check=True)
     return folder
 
 

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import fsc
 from fsc._report import workbook
+from fsc._report.typical import Typical
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +57,7 @@ def test_users_text_is_no_formula_and_is_read_back(folder, prices):
 
 def test_a_table_too_long_for_a_sheet_points_to_its_file(prices, tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 599)
-    workbook.write_workbook(prices, tmp_path / "book.xlsx", None)
+    workbook.write_workbook(prices, Typical(prices), tmp_path / "book.xlsx", None)
     (row,) = openpyxl.load_workbook(tmp_path / "book.xlsx")["Quotes"].values
     assert row == ("600 rows are too many for this sheet. They are all in quotes.csv.",)
 
