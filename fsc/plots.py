@@ -4,8 +4,8 @@ Every function takes ``ax=``, draws on it (or on a new figure) and returns it. N
 Matplotlib's global settings.
 """
 
-from fsc._report.data_charts import failure_frequency, timelines
-from fsc._report.diagnostic_charts import (
+from fsc._report.charts.data_charts import failure_frequency, timelines
+from fsc._report.charts.diagnostic_charts import (
     actual_by_age,
     actual_by_factor,
     actual_by_type,
@@ -16,7 +16,7 @@ from fsc._report.diagnostic_charts import (
     mean_cumulative,
     rescaled_residuals,
 )
-from fsc._report.evaluation_charts import (
+from fsc._report.charts.evaluation_charts import (
     adverse_selection,
     development,
     double_lift,
@@ -25,8 +25,14 @@ from fsc._report.evaluation_charts import (
     ordered_lorenz,
     quantiles,
 )
-from fsc._report.model_charts import copula, cost_fit, intensity, relativities, type_probabilities
-from fsc._report.price_charts import cost_distribution, price_by_duration, quotes, tariff
+from fsc._report.charts.model_charts import (
+    copula,
+    cost_fit,
+    intensity,
+    relativities,
+    type_probabilities,
+)
+from fsc._report.charts.price_charts import cost_distribution, price_by_duration, quotes, tariff
 
 __all__ = [
     "actual_by_age",

@@ -13,7 +13,8 @@ import fsc
 ROOT = Path(fsc.__file__).parent
 SOURCES = sorted(ROOT.rglob("*.py"))
 LAYERS = (
-    *("_data", "_models", "_simulation", "_pricing", "_evaluation", "_diagnostics"),
+    *("_tables", "_formulas", "_history", "_process", "_model", "_fitting", "_contracts"),
+    *("_engines", "_simulation", "_pricing", "_evaluation", "_diagnostics"),
     *("_crosscheck", "_report", "plots.py", "_cli", "__main__.py"),
 )
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from fsc._models.handwritten import make_model
-from fsc._simulation.fleet import simulate
+from fsc._model.handwritten import make_model
+from fsc._simulation.simulate import simulate
 
 ARGUMENTS = (
     *("--duration", "3"),

@@ -5,8 +5,8 @@ import sys
 import click
 
 from fsc import __version__
-from fsc._cli.checking import backtest, crosscheck, evaluate, export
-from fsc._cli.pricing import check, demo, fit, optimize, portfolio, price, quote, simulate
+from fsc._cli.checking_commands import backtest, crosscheck, evaluate, export
+from fsc._cli.pricing_commands import check, demo, fit, optimize, portfolio, price, quote, simulate
 
 
 class _Commands(click.Group):

@@ -64,7 +64,7 @@ class Screen:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
         if self.form == "csv":
-            from fsc._data.write import write_csv
+            from fsc._tables.write import write_csv
 
             write_csv(frame, sys.stdout)
         else:

@@ -68,7 +68,7 @@ def write_result(result: Any, options: Options) -> list[Path]:
 def write_table(frame: "pd.DataFrame", path: str | Path) -> None:
     import gzip
 
-    from fsc._data.write import write_csv
+    from fsc._tables.write import write_csv
 
     with staged_file(path) as staged:
         if staged.suffix == ".parquet":

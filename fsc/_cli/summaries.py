@@ -3,8 +3,8 @@
 import shlex
 
 from fsc._cli.screen import Screen
-from fsc._data.fleet import Fleet
-from fsc._models.model import Model
+from fsc._history.fleet import Fleet
+from fsc._model.model import Model
 from fsc._report.price_list import PriceList
 from fsc._report.text import COST_PARTS, TimeUnit
 from fsc._words import amount, counted, listed

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fsc._crosscheck.r_references import NoR, refit_in_r
-from fsc._crosscheck.tables import INTERVALS, Tables, make_tables
-from fsc._data.fleet import Fleet
-from fsc._models.model import Model
+from fsc._crosscheck.reference_data import INTERVALS, Tables, make_tables
+from fsc._history.fleet import Fleet
+from fsc._model.model import Model
 from fsc._notes import note, warn
 from fsc._words import counted, listed
 

@@ -3,11 +3,11 @@
 from importlib.resources import files
 from pathlib import Path
 
-from fsc._crosscheck.tables import Tables, make_tables
-from fsc._data.fleet import Fleet
-from fsc._data.write import write_csv
-from fsc._models.model import Model
+from fsc._crosscheck.reference_data import Tables, make_tables
+from fsc._history.fleet import Fleet
+from fsc._model.model import Model
 from fsc._output import PathLike, staged_folder
+from fsc._tables.write import write_csv
 
 
 def export(model: Model, fleet: Fleet, folder: PathLike) -> list[Path]:

@@ -15,7 +15,7 @@ from lifelines.utils import DataframeSlicer
 from scipy.optimize import minimize
 
 from fsc._arrays import Floats, run_ends, run_starts, sum_by
-from fsc._crosscheck.tables import INTERVALS, Tables
+from fsc._crosscheck.reference_data import INTERVALS, Tables
 
 Terms = dict[str, Any]
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fsc._arrays import Floats, Ints
-from fsc._data.expression import quoted
-from fsc._data.timeline import last_time
 from fsc._diagnostics.experience import Experience
 from fsc._diagnostics.strata import Factor
 from fsc._diagnostics.tally import Tally, is_clear, more_or_less, ratio
-from fsc._models.likelihood import _GammaMixture
+from fsc._fitting.likelihood import _GammaMixture
+from fsc._formulas.expression import quoted
+from fsc._history.timeline import last_time
 from fsc._words import amount, listed, time_unit
 
 # The smallest misfits that call for action.

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints
-from fsc._data.design import Design
 from fsc._diagnostics import checks
 from fsc._diagnostics.checks import Part, Verdict
 from fsc._diagnostics.experience import Experience
 from fsc._diagnostics.strata import Factor
 from fsc._diagnostics.tally import LEVEL, Tally, more_or_less, ratio
-from fsc._models.costs import Cost, fit_cost
-from fsc._models.logit import Sample
+from fsc._formulas.design import Design
 from fsc._notes import collect
+from fsc._process.costs import Cost, fit_cost
+from fsc._process.logit import Sample
 from fsc._words import listed
 
 FREQUENCIES = ("low", "middle", "high")

@@ -6,7 +6,7 @@ import pandas as pd
 from fsc._arrays import Floats, Ints, run_ends, run_starts, sum_by
 from fsc._diagnostics.experience import Experience
 from fsc._diagnostics.tally import ratio
-from fsc._models.estimates import Z95
+from fsc._process.estimates import Z95
 
 _MOST_POINTS = 200
 _MOST_PIECES = 500_000

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, sum_by
-from fsc._data.fleet import Fleet
-from fsc._data.log import Role
 from fsc._diagnostics import checks, cost_checks, curves
 from fsc._diagnostics.checks import Verdict
 from fsc._diagnostics.experience import Experience, Pieces
 from fsc._diagnostics.strata import Factor, find_factors
 from fsc._diagnostics.tally import Tally, ratio
 from fsc._errors import DataError, ModelError
-from fsc._models.machines import _check_same_reading
-from fsc._models.model import Model
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._model.model import Model
 from fsc._notes import Note, Noted, collect, note
+from fsc._process.machines import _check_same_reading
 from fsc._words import choices, counted, find
 
 _RATIOS = ["actual", "expected", "ratio", "std_error"]

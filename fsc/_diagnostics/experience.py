@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Bools, Floats, Ints, chunks, count_before, distinct_rows, run_starts, sum_by
-from fsc._data.fleet import Fleet
-from fsc._data.log import Role
 from fsc._diagnostics.tally import Tally, ratio
-from fsc._models.cost_fit import CostData
-from fsc._models.intensity import Intensity
-from fsc._models.machines import fleet_intervals
-from fsc._models.model import Model
+from fsc._fitting.cost_fit import CostData
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._model.model import Model
 from fsc._notes import note
+from fsc._process.intensity import Intensity
+from fsc._process.machines import fleet_intervals
 from fsc._words import counted
 
 # With fewer machines their scatter says too little, and intervals take their place as clusters.

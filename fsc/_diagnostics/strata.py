@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Ints
-from fsc._data.covariates import MISSING, is_numeric
-from fsc._data.overview import covariate_table
 from fsc._diagnostics.experience import Experience
 from fsc._errors import FscError
+from fsc._history.covariates import MISSING, is_numeric
+from fsc._history.overview import covariate_table
 from fsc._notes import collect
 from fsc._words import as_label, find, natural_order
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsc._arrays import Bools, Floats, Ints, count_before, run_ends, run_starts, sum_by
-from fsc._data.fleet import Fleet
-from fsc._data.log import Role
-from fsc._data.merging import EventType
-from fsc._data.timeline import TIME_TOLERANCE
+from fsc._contracts.terms import _GROUPS, Terms
 from fsc._errors import DataError
 from fsc._evaluation.lift import divide
 from fsc._evaluation.tables import Payments
-from fsc._models.cost_fit import CostData
-from fsc._models.kinds import Kind
-from fsc._models.model import Model
+from fsc._fitting.cost_fit import CostData
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._history.merging import EventType
+from fsc._history.timeline import TIME_TOLERANCE
+from fsc._model.model import Model
 from fsc._notes import note, warn
-from fsc._pricing.terms import _GROUPS, Terms
+from fsc._process.event_types import Kind
 from fsc._words import amount, counted, key, listed
 
 _MANY_UNKNOWN = 0.05

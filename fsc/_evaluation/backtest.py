@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from fsc._arrays import Bools, Floats, Ints, run_ends, run_starts, sum_by
-from fsc._data.fleet import Fleet
-from fsc._data.log import Role
+from fsc._contracts.book import make_book
+from fsc._contracts.contract import Contract
+from fsc._engines.renewal.engine import Book, expected_costs
 from fsc._errors import ContractError, DataError, FscError, ModelError
 from fsc._evaluation.actuals import Cover, Window, actual_payments
 from fsc._evaluation.cut import Cut, fit_arguments
 from fsc._evaluation.evaluation import Evaluation, as_names, check_bins, check_tariff_names, judge
-from fsc._models.fit import fit
-from fsc._models.kinds import by_label
-from fsc._models.machines import machine_frame
-from fsc._models.model import Model
+from fsc._fitting.fit import fit
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._model.model import Model
 from fsc._notes import Note, collect, note, tell, warn
-from fsc._pricing.book import make_book
-from fsc._pricing.contract import Contract
-from fsc._pricing.expected import Book, expected_costs
 from fsc._pricing.quotes import Extras, price_columns
+from fsc._process.event_types import by_label
+from fsc._process.machines import machine_frame
 from fsc._words import amount, counted, key, listed
 
 _VISITS_APART = 0.1

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Bools, Floats
-from fsc._data.fleet import Fleet
-from fsc._data.formula import Formula, parse_formula, term_name, term_variables
-from fsc._data.history import parse_history
-from fsc._data.log import Role
 from fsc._errors import DataError, ModelError
-from fsc._models.fit import fit
-from fsc._models.kinds import ALL_OTHERS, by_label
+from fsc._fitting.fit import fit
+from fsc._formulas.formula import Formula, parse_formula, term_name, term_variables
+from fsc._formulas.history_terms import parse_history
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
 from fsc._notes import collect, warn
+from fsc._process.event_types import ALL_OTHERS, by_label
 from fsc._words import choices, find, listed
 
 _FIT_OPTIONS = list(inspect.signature(fit).parameters)[1:]

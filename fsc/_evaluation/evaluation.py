@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints, group_rows, sum_by
-from fsc._data.numbers import require_numbers
-from fsc._data.table import Source, Table, read_table
 from fsc._errors import DataError
 from fsc._evaluation.tables import Payments, make_tables
 from fsc._evaluation.verdict import best_tariff, verdict
 from fsc._notes import Note, Noted, collect, note, warn
+from fsc._tables.numbers import require_numbers
+from fsc._tables.table import Source, Table, read_table
 from fsc._words import amount, counted, key, listed
 
 if TYPE_CHECKING:
-    from fsc._models.model import Model
-    from fsc._pricing.contract import Contract
+    from fsc._contracts.contract import Contract
+    from fsc._model.model import Model
 
 _FEW_CONTRACTS = 30
 _DOMINANT_SHARE = 0.25

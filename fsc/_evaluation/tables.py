@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints, sum_by
-from fsc._data.covariates import MISSING, is_numeric
 from fsc._evaluation.lift import TIE_TOLERANCE, Lorenz, Ranking, divide, loss_ratio_columns
+from fsc._history.covariates import MISSING, is_numeric
 from fsc._notes import note
 from fsc._words import counted, natural_order
 

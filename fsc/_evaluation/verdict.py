@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fsc._evaluation.lift import TIE_TOLERANCE
-from fsc._models.estimates import Z95
+from fsc._process.estimates import Z95
 
 
 def best_tariff(gini: pd.DataFrame, loss_ratios: pd.DataFrame) -> str:

@@ -1,1 +1,1 @@
-"""Contracts, expected cost, risk, premiums, tariffs and visit schedules."""
+"""Quotes, premiums, risk and schedules, all read from cash flows."""

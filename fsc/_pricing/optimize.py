@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints
-from fsc._data.log import Role
+from fsc._contracts.book import open_book
+from fsc._contracts.contract import Contract
+from fsc._engines.renewal.engine import Book, expected_costs
 from fsc._errors import ContractError
-from fsc._models.model import Model
-from fsc._models.schedule import Schedule
+from fsc._history.log import Role
+from fsc._model.model import Model
 from fsc._notes import note, warn
-from fsc._pricing.book import open_book
-from fsc._pricing.contract import Contract
-from fsc._pricing.expected import Book, expected_costs
+from fsc._process.visits import Schedule
 from fsc._words import counted
 from fsc._work import track
 

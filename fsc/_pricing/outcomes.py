@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsc._arrays import Floats, Ints, chunks
-from fsc._data.log import Role
+from fsc._engines.renewal.engine import COST_OF_ROLE, Book
+from fsc._engines.simulator import Simulator
 from fsc._errors import ContractError
-from fsc._pricing.expected import COST_OF_ROLE, Book
-from fsc._pricing.sample import CostDistribution, check_level, paths_for
-from fsc._simulation.engine import Simulator
+from fsc._history.log import Role
+from fsc._pricing.cost_distribution import CostDistribution, check_level, paths_for
 from fsc._work import track
 
 PATHS_AT_ONCE = 50_000

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fsc import _limits
+from fsc._contracts.book import open_book
+from fsc._contracts.contract import Contract
+from fsc._contracts.terms import Terms
 from fsc._errors import ContractError
-from fsc._models.model import Model
+from fsc._model.model import Model
 from fsc._notes import collect
-from fsc._pricing.book import open_book
-from fsc._pricing.contract import Contract
 from fsc._pricing.quotes import Extras, price_columns
-from fsc._pricing.terms import Terms
 from fsc._work import track
 
 _MOST_PERIODS = 1_000

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, chunks
-from fsc._models.model import Model
+from fsc._contracts.book import open_book
+from fsc._contracts.contract import Contract
+from fsc._engines.renewal.engine import Book, expected_costs
+from fsc._engines.simulator import generator
+from fsc._model.model import Model
 from fsc._notes import note
-from fsc._pricing.book import open_book
-from fsc._pricing.contract import Contract
-from fsc._pricing.expected import Book, expected_costs
+from fsc._pricing.cost_distribution import CostDistribution, check_at_price
 from fsc._pricing.outcomes import PATHS_AT_ONCE, Payer, choose_paths
 from fsc._pricing.quotes import level_name
-from fsc._pricing.sample import CostDistribution, check_at_price
 from fsc._pricing.uncertainty import price_shifts
-from fsc._simulation.engine import generator
 from fsc._words import counted
 from fsc._work import run_tasks
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fsc._arrays import Floats
-from fsc._data.log import Role
+from fsc._contracts.contract import Contract
+from fsc._engines.renewal.engine import Book
 from fsc._errors import ContractError
-from fsc._models.states import HistoryStates, Rates
-from fsc._pricing.contract import Contract
-from fsc._pricing.expected import Book
+from fsc._history.log import Role
 from fsc._pricing.outcomes import Outcome
+from fsc._process.states import HistoryStates, Rates
 
 _FEWEST_EFFECTIVE_PATHS = 200
 

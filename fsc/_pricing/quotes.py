@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats
+from fsc._contracts.book import check_arguments, make_book, open_book
+from fsc._contracts.contract import Contract
+from fsc._engines.renewal.engine import COST_COLUMNS, COUNT_COLUMNS, Book, expected_costs
+from fsc._engines.simulator import generator
 from fsc._errors import ContractError
-from fsc._models.estimates import Z95
-from fsc._models.machines import profile_frame
-from fsc._models.model import Model
+from fsc._model.model import Model
 from fsc._notes import note
 from fsc._pricing import premium
-from fsc._pricing.book import check_arguments, make_book, open_book
-from fsc._pricing.contract import Contract
-from fsc._pricing.expected import COST_COLUMNS, COUNT_COLUMNS, Book, expected_costs
+from fsc._pricing.cost_distribution import CostDistribution, check_at_price
 from fsc._pricing.outcomes import choose_paths, simulate_contract
-from fsc._pricing.sample import CostDistribution, check_at_price
 from fsc._pricing.uncertainty import relative_error
-from fsc._simulation.engine import generator
+from fsc._process.estimates import Z95
+from fsc._process.machines import profile_frame
 from fsc._words import counted
 from fsc._work import run_tasks
 

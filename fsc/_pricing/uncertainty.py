@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fsc._arrays import Floats
-from fsc._data.fleet import Fleet
-from fsc._models.machines import expected_failures, fleet_intervals
-from fsc._pricing.expected import Book, expected_costs
+from fsc._engines.renewal.engine import Book, expected_costs
+from fsc._history.fleet import Fleet
+from fsc._process.machines import expected_failures, fleet_intervals
 from fsc._work import track
 
 

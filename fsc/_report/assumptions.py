@@ -8,9 +8,9 @@ from importlib.metadata import version
 import numpy as np
 
 from fsc import __version__
-from fsc._data.log import Role
-from fsc._models.model import Model
-from fsc._pricing.contract import Contract
+from fsc._contracts.contract import Contract
+from fsc._history.log import Role
+from fsc._model.model import Model
 from fsc._report.text import TimeUnit, money, number
 from fsc._words import counted
 

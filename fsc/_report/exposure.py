@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Ints, distinct_rows, sum_by
-from fsc._data.fleet import Fleet
+from fsc._history.fleet import Fleet
 from fsc._words import as_label, key
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from fsc._data.fleet import Fleet
+from fsc._contracts.contract import Contract
 from fsc._diagnostics.diagnostics import Diagnostics, diagnose
 from fsc._errors import DataError
-from fsc._models.model import Model
+from fsc._history.fleet import Fleet
+from fsc._model.model import Model
 from fsc._notes import Note, Noted, collect, warn
-from fsc._pricing.contract import Contract
 from fsc._pricing.quotes import quote, tariff
 from fsc._report.rating import rating_table
 

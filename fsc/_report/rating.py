@@ -9,16 +9,16 @@ import pandas as pd
 
 from fsc import _limits
 from fsc._arrays import Floats, sum_by
-from fsc._data.design import Design, level_codes
-from fsc._data.fleet import Fleet
-from fsc._data.formula import term_variables
 from fsc._errors import DataError, ModelError
-from fsc._models.costs import Cost
-from fsc._models.estimates import Z95
-from fsc._models.intensity import Intensity
-from fsc._models.logit import with_constant
-from fsc._models.machines import fleet_variables
-from fsc._models.model import Model
+from fsc._formulas.design import Design, level_codes
+from fsc._formulas.formula import term_variables
+from fsc._history.fleet import Fleet
+from fsc._model.model import Model
+from fsc._process.costs import Cost
+from fsc._process.estimates import Z95
+from fsc._process.intensity import Intensity
+from fsc._process.logit import with_constant
+from fsc._process.machines import fleet_variables
 from fsc._report.exposure import Exposure, nearest_level
 from fsc._report.text import level_text
 

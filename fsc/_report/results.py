@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from fsc._data.write import write_csv
 from fsc._errors import FscError
 from fsc._evaluation.evaluation import Evaluation
 from fsc._notes import warn
 from fsc._output import PathLike, staged_folder
 from fsc._report.price_list import PriceList
 from fsc._report.typical import Typical
+from fsc._tables.write import write_csv
 
 PAGE, WORKBOOK = "report.html", "tariff.xlsx"
 _EVALUATION_TABLES = (
@@ -91,14 +91,14 @@ def _tables(result: PriceList | Evaluation) -> dict[str, pd.DataFrame]:
 def _write_documents(result: PriceList | Evaluation, stage: Path, command: str | None) -> None:
     # Imported here: Matplotlib alone takes longer to load than a small fleet takes to price.
     if isinstance(result, PriceList):
-        from fsc._report.price_page import price_page
+        from fsc._report.pages.price_page import price_page
         from fsc._report.workbook import write_workbook
 
         typical = Typical(result)
         page = price_page(result, typical, command)
         write_workbook(result, typical, stage / WORKBOOK, command)
     else:
-        from fsc._report.evaluation_page import evaluation_page
+        from fsc._report.pages.evaluation_page import evaluation_page
 
         page = evaluation_page(result, command)
     # A file name that is no valid Unicode reaches the command as lone surrogates.

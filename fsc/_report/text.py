@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fsc._models.model import Model
+from fsc._model.model import Model
 from fsc._words import SINGULAR, time_unit
 
 NONE = "–"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats
+from fsc._contracts.book import make_book
+from fsc._engines.renewal.engine import COUNT_COLUMNS
 from fsc._notes import collect
-from fsc._pricing.book import make_book
-from fsc._pricing.expected import COUNT_COLUMNS
 from fsc._report.exposure import nearest_level
 from fsc._report.price_list import PriceList
 

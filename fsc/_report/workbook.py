@@ -15,8 +15,9 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fsc import _limits
 from fsc._notes import note, warn
-from fsc._report import assumptions, style
-from fsc._report.price_charts import spread_ranks
+from fsc._report import assumptions
+from fsc._report.charts import style
+from fsc._report.charts.price_charts import spread_ranks
 from fsc._report.price_list import PriceList
 from fsc._report.text import TimeUnit, decimals, money_places
 from fsc._report.typical import Typical

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints, run_starts
-from fsc._data.log import Role
-from fsc._data.timeline import last_time
+from fsc._engines.simulator import NO_EVENT, Simulator, Step
 from fsc._errors import ModelError
-from fsc._simulation.engine import NO_EVENT, Simulator, Step
+from fsc._history.log import Role
+from fsc._history.timeline import last_time
 
 
 @dataclass(frozen=True)

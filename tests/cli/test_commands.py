@@ -157,7 +157,7 @@ def test_a_full_disk_or_ctrl_c_leaves_earlier_output_whole(
         yield b"machine,"
         raise fault
 
-    monkeypatch.setattr("fsc._data.write._blocks", write_some)
+    monkeypatch.setattr("fsc._tables.write._blocks", write_some)
     run("price log.csv --duration 3 --failures x1 --no-report -o out", status)
     assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 

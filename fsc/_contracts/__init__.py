@@ -1,0 +1,1 @@
+"""Contracts, the machines that they cover, and the book that joins them."""

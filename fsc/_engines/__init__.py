@@ -1,0 +1,1 @@
+"""A process and a book to cash flows."""

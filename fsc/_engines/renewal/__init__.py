@@ -1,0 +1,1 @@
+"""The fast engine, for what does not vary with time."""

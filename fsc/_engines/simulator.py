@@ -1,0 +1,219 @@
+"""Event histories by inverse transform, one event per machine at each vectorised step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fsc import _limits
+from fsc._arrays import Floats, Ints
+from fsc._errors import ModelError
+from fsc._history.log import Role
+from fsc._model.model import Model
+from fsc._process.baselines import effective_age
+from fsc._process.copula import partner_level
+from fsc._process.machines import Machines
+from fsc._process.states import HistoryStates, Rates
+from fsc._process.visits import Schedule
+
+NO_EVENT = -1
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Covariate changes, by machine and time. Each machine's last entry has an infinite time."""
+
+    first: Ints  # Per machine.
+    time: Floats
+    profile: Ints
+
+
+@dataclass(frozen=True)
+class Step:
+    """At most one event per path. A covariate change and the end are ``NO_EVENT``."""
+
+    path: Ints
+    time: Floats  # From the start of the simulation.
+    at_risk_from: Floats
+    kind: Ints
+    profile: Ints  # Up to the event.
+    state: Ints
+    ends: np.ndarray
+    costs: Floats  # A column for each of the kind's margins; NaN if it has no cost model.
+
+
+@dataclass
+class _Paths:
+    """The paths that are still running. Times count from the start of the simulation."""
+
+    path: Ints
+    time: Floats  # When the time at risk last began, or will resume.
+    end: Floats
+    profile: Ints
+    state: Ints
+    overhauled: Floats
+    visit_age: Floats
+    first_visit: Floats
+    visits_done: Ints
+    visits: Ints
+    overhaul: Floats  # The next catastrophic failure.
+    frailty: Floats
+    change: Ints  # Position of the next covariate change.
+
+
+@dataclass(frozen=True)
+class Simulator:
+    model: Model
+    machines: Machines
+    schedule: Schedule
+    horizon: Floats
+    downtime: Floats | None = None  # By kind.
+    changes: Changes | None = None
+    states: HistoryStates = field(init=False)
+    rates: Rates = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "states", HistoryStates(self.model))
+        object.__setattr__(self, "rates", Rates.of(self.model, self.states, self.machines.profiles))
+
+    def run(self, machine: Ints, rng: np.random.Generator) -> Iterator[Step]:
+        """Follow one path for each entry of ``machine``."""
+        model, machines = self.model, self.machines
+        now = _Paths(
+            path=np.arange(len(machine)),
+            time=np.zeros(len(machine)),
+            end=self.horizon[machine],
+            profile=machines.profile[machine],
+            state=machines.state[machine],
+            overhauled=-machines.overhaul_age[machine],
+            visit_age=machines.visit_age[machine],
+            first_visit=self.schedule.first[machine],
+            visits_done=np.zeros(len(machine), dtype=np.int32),
+            visits=self.schedule.visits(self.horizon)[machine],
+            overhaul=np.empty(len(machine)),
+            frailty=np.ones(len(machine)),
+            change=self.changes.first[machine] if self.changes else machine,
+        )
+        if variance := model._frailty_variance:
+            shape, rate = machines.frailty(variance)
+            now.frailty = rng.gamma(shape[machine], 1 / rate[machine])
+        self._draw_overhauls(now, slice(None), rng)
+        steps = 0
+        while len(now.path):
+            steps += 1
+            cure = "Shorten the time, and check its unit and the model's rates."
+            _limits.check_limit(steps, _limits.SIMULATED_EVENTS, "events of one machine", cure)
+            step = self._advance(now, rng)
+            yield step
+            if step.ends.any():
+                going = np.flatnonzero(~step.ends)
+                now = _Paths(**{name: values[going] for name, values in vars(now).items()})
+
+    def _advance(self, now: _Paths, rng: np.random.Generator) -> Step:
+        model, interval = self.model, self.schedule.interval
+        visit = now.first_visit + now.visits_done * (interval if np.isfinite(interval) else 0)
+        visit = np.where(now.visits_done < now.visits, np.minimum(visit, now.end), np.inf)
+        change = self.changes.time[now.change] if self.changes else np.inf
+        failure = self._next_failure(now, rng)
+        time = np.minimum(np.minimum(failure, now.overhaul), np.minimum(visit, now.end))
+        time = np.minimum(time, change)
+        fails = failure == time
+        breaks = (now.overhaul == time) & ~fails
+        visited = (visit == time) & ~fails & ~breaks
+        quiet = ~(fails | breaks | visited)
+        ends = quiet & (time == now.end)
+
+        kind = np.full(len(time), NO_EVENT, dtype=np.int16)
+        kind[fails] = self._draw_types(now.profile[fails], now.state[fails], rng)
+        for happens, role in (breaks, Role.CATASTROPHIC), (visited, Role.VISIT):
+            if (index := model._kind_index(role)) is not None:
+                kind[happens] = index
+        costs = self._draw_costs(kind, now.profile, now.state, rng)
+        at_risk_from = np.minimum(now.time, time)
+        step = Step(now.path, time, at_risk_from, kind, now.profile, now.state, ends, costs)
+
+        now.state = np.where(quiet, now.state, self.states.after[kind, now.state])
+        now.overhauled = np.where(breaks, time, now.overhauled)
+        now.visit_age = np.where(visited | breaks, time - now.overhauled, now.visit_age)
+        now.visits_done = now.visits_done + visited
+        redraw = breaks
+        if self.downtime is not None:
+            time = time + np.where(quiet, 0.0, self.downtime[kind])
+            redraw = redraw | (now.overhaul <= time)
+        now.time = np.maximum(now.time, time)
+        if self.changes:
+            changed = quiet & ~ends
+            now.profile = np.where(changed, self.changes.profile[now.change], now.profile)
+            now.change = now.change + changed
+            redraw = redraw | changed
+        self._draw_overhauls(now, np.flatnonzero(redraw), rng)
+        return step
+
+    def _next_failure(self, now: _Paths, rng: np.random.Generator) -> Floats:
+        """When the next minor failure comes if nothing else happens first."""
+        if self.model._minor is None:
+            return np.full(len(now.time), np.inf)
+        wear = self.model._minor.wear
+        age = effective_age(now.time - now.overhauled, now.visit_age, wear.kappa)
+        risk = self.rates.risk[now.profile, now.state] * now.frailty
+        return now.time + _wait(wear.baseline, age, risk, rng)
+
+    def _draw_overhauls(self, now: _Paths, which: Any, rng: np.random.Generator) -> None:
+        if self.model._catastrophic is None:
+            now.overhaul[which] = np.inf
+            return
+        time, risk = now.time[which], self.rates.overhaul_risk[now.profile[which]]
+        baseline = self.model._catastrophic.wear.baseline
+        now.overhaul[which] = time + _wait(baseline, time - now.overhauled[which], risk, rng)
+
+    def _draw_types(self, profile: Ints, state: Ints, rng: np.random.Generator) -> Ints:
+        kind = np.zeros(len(profile), dtype=np.int16)
+        if self.model._types:
+            cell, level = profile * len(self.states) + state, rng.random(len(profile))
+            for shares in np.moveaxis(self.rates.shares, 2, 0)[:-1]:
+                level -= shares.ravel()[cell]
+                kind += level >= 0
+        return kind
+
+    def _draw_costs(
+        self, kind: Ints, profile: Ints, state: Ints, rng: np.random.Generator
+    ) -> Floats:
+        model = self.model
+        costs = np.zeros((len(kind), 2))
+        for code, item in enumerate(model._kinds):
+            rows = np.flatnonzero(kind == code)
+            if not len(rows):
+                continue
+            if not item.margins:
+                costs[rows] = np.nan
+            margins = [model._costs[name] for name in item.margins]
+            cell, copula = (profile[rows], state[rows]), model._copulas.get(item.label)
+            for column, margin in enumerate(margins):
+                if column == 0 or copula is None:
+                    ratio = margin.distribution.draw(rng, len(rows))
+                else:
+                    first = margins[0].distribution.cdf(ratio)
+                    if margins[0].distribution.term is None:
+                        first = rng.random(len(rows))
+                    level = partner_level(copula.theta, first, rng.random(len(rows)))
+                    ratio = margin.distribution.quantile(level)
+                cost = ratio * self.rates.positive_mean[margin.label][cell]
+                if margin.zero_design is not None:
+                    cost *= rng.random(len(rows)) >= self.rates.zero_probability[margin.label][cell]
+                costs[rows, column] = cost
+        return costs
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ModelError(f"--seed is {seed!r}. Give a whole number, 0 or more.") from None
+
+
+def _wait(baseline: Any, age: Floats, risk: Floats, rng: np.random.Generator) -> Floats:
+    """The time until the integral of the rate has grown by an exponential draw."""
+    with np.errstate(divide="ignore", over="ignore"):  # A frailty can be as good as 0.
+        growth = np.minimum(rng.standard_exponential(len(age)) / risk, 1e200)
+        return np.maximum(baseline.age_at(baseline.cumulative(age) + growth) - age, 0.0)

@@ -1,0 +1,290 @@
+"""Maximum likelihood for a failure intensity."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fsc._arrays import Bools, Floats, distinct_rows, group_rows, run_ends, run_starts, sum_by
+from fsc._errors import ConvergenceError
+from fsc._fitting.baseline_forms import Ages, WeibullForm, make_form
+from fsc._fitting.likelihood import Groups, Likelihood
+from fsc._fitting.newton import Maximum, NoMaximum, Objective, maximise, maximise_finite, penalised
+from fsc._formulas.design import Design, code_formula, require_independent
+from fsc._formulas.formula import Formula
+from fsc._notes import note, warn
+from fsc._process.baselines import OVERHAUL, baseline_class
+from fsc._process.estimates import Z95, Estimates, Profile, clustered, jacobian, wald_p_value
+from fsc._process.intensity import Intensity, Intervals, parameter_names
+from fsc._words import counted, listed
+
+_FEWEST_FOR_SHAPE = 3
+
+
+@dataclass(frozen=True)
+class _Data:
+    """The intervals, reduced to what the likelihood needs, with centred columns of range 1."""
+
+    design: Design
+    ages: Ages
+    groups: Groups
+    pivot: Floats
+    span: Floats
+    center: Floats
+
+
+def fit_intensity(
+    intervals: Intervals,
+    formula: Formula,
+    baseline: str,
+    *,
+    frailty: bool = False,
+    robust: bool = False,
+    profile: bool = True,
+) -> Intensity:
+    """Fit one intensity. ``profile=False`` skips the intervals of estimates on a bound."""
+    option = "--overhauls" if baseline == OVERHAUL else "--failures"
+    data = _reduce(intervals, formula, option, by_machine=frailty or robust)
+    events = len(data.ages.event_age)
+    terms = baseline_class(baseline).terms
+
+    def without(term: str) -> tuple[str, ...]:
+        return tuple(other for other in terms if other != term)
+
+    def fit(terms: tuple[str, ...]) -> Intensity:
+        return _Fit(data, baseline, terms, frailty).intensity(robust and not frailty, profile)
+
+    if "kappa" in terms and not data.ages.visit_age.any():
+        note("No time at risk follows a maintenance visit, so kappa is left out.")
+        terms = without("kappa")
+    try:
+        if baseline == OVERHAUL and events < _FEWEST_FOR_SHAPE:
+            raise NoMaximum
+        return fit(terms)
+    except _NoWear:
+        note("The failure rate does not grow with age (alpha is 0), so kappa is left out.")
+        reduced = without("kappa")
+    except NoMaximum:
+        if baseline != OVERHAUL:
+            raise _failure(baseline, events) from None
+        warn(
+            f"{counted(events, 'catastrophic failure')} cannot show how that risk changes with "
+            "age, so its shape is left out and its rate is constant."
+        )
+        reduced = without("shape")
+    try:
+        return fit(reduced)
+    except NoMaximum:
+        raise _failure(baseline, events) from None
+
+
+class _NoWear(Exception):
+    """alpha is 0, which leaves kappa undefined."""
+
+
+def _failure(baseline: str, events: int) -> ConvergenceError:
+    return ConvergenceError(
+        f"The {baseline} intensity has no clear maximum likelihood on these "
+        f"{counted(events, 'failure')}. Try a simpler baseline (--baseline constant), fewer "
+        "terms, or no frailty; and check that the machines have their end of observation."
+    )
+
+
+def _reduce(intervals: Intervals, formula: Formula, option: str, by_machine: bool) -> _Data:
+    profile, profiles = distinct_rows(intervals.variables[formula.variables])
+    design = code_formula(formula, profiles)
+    matrix = design.matrix(profiles)
+    require_independent(design, matrix, option)
+    if by_machine:
+        group, first = group_rows([intervals.machine, profile], len(profile))
+        matrix = np.asfortranarray(matrix[profile[first]])
+        machine, machine_rows = group_rows([intervals.machine[first]], len(first))
+    else:
+        group, machine, machine_rows = profile, np.zeros(len(matrix), np.int64), np.zeros(1, int)
+
+    # The integrals over adjoining intervals add up to the integral over their union.
+    opens = run_starts(group, intervals.visit_age)
+    opens[1:] |= intervals.start[1:] != intervals.stop[:-1]
+    failed = np.flatnonzero(intervals.events)
+    failed = np.repeat(failed, intervals.events[failed])
+    unit = float(intervals.stop[failed].mean())
+    first_rows = np.flatnonzero(opens)
+    ages = Ages(
+        unit,
+        intervals.start[first_rows] / unit,
+        intervals.stop[run_ends(opens)] / unit,
+        intervals.visit_age[first_rows] / unit,
+        group[first_rows],
+        len(matrix),
+        intervals.stop[failed] / unit,
+        intervals.visit_age[failed] / unit,
+    )
+    weight = sum_by(ages.group, ages.stop - ages.start, ages.groups)
+    mean = weight @ matrix / weight.sum()
+    deviation = np.sqrt(weight @ (matrix - mean) ** 2 / weight.sum())
+    span = np.ptp(matrix, axis=0)
+    far = (np.abs(mean) > 10 * deviation) & ~((matrix == 0) | (matrix == 1)).all(axis=0)
+    for name, value in zip(np.array(design.names)[far], mean[far], strict=True):
+        note(f"{option}: '{name}' lies far from 0, so it stays centred at its mean, {value:g}.")
+    # Around the failures' mean, an effect can run to infinity without moving the baseline.
+    pivot = np.bincount(group[failed], minlength=len(matrix)) @ matrix / len(failed)
+    groups = Groups((matrix - pivot) / span, machine, len(machine_rows), group[failed])
+    return _Data(design, ages, groups, pivot, span, np.where(far, mean, 0.0))
+
+
+class _Fit:
+    def __init__(self, data: _Data, baseline: str, terms: tuple[str, ...], frailty: bool) -> None:
+        self.data, self.baseline = data, baseline
+        self.form = make_form(baseline, data.ages, terms)
+        self.likelihood = Likelihood(self.form, data.groups, frailty)
+        self.names = parameter_names(baseline, terms, data.design, frailty)
+        is_effect = np.zeros(len(self.names), dtype=bool)
+        is_effect[self.likelihood.effects] = True
+        self.without_frailty = 0.0
+        self.best, self.precision = maximise_finite(self._search, self.likelihood, is_effect)
+        self.objective = penalised(self.likelihood, self.precision)
+        if isinstance(self.form, WeibullForm) and not self.best.free[1]:
+            raise NoMaximum
+        if "alpha" in terms and "kappa" in terms and not self.best.point[:2].any():
+            raise _NoWear
+
+    def _maximise(self, objective: Objective, start: Floats, held: Bools) -> Maximum:
+        return maximise(objective, start, self.likelihood.lower, self.likelihood.upper, held)
+
+    def _search(self, objective: Objective) -> Maximum:
+        start, index = self.likelihood.start, np.arange(len(self.names))
+        variance = (index == index[-1]) & self.likelihood.frailty
+        kappa = (index == 2) & isinstance(self.form, WeibullForm) & ("kappa" in self.form.terms)
+        if kappa.any():  # It has no effect at the starting shape of 1.
+            start = self._maximise(objective, start, variance | kappa).point
+        best = self._polish(objective, start, variance, kappa)
+        if variance.any():
+            self.without_frailty = best.value
+            best = self._polish(objective, np.where(variance, 0.3, best.point), index < 0, kappa)
+        return best
+
+    def _polish(self, objective: Objective, start: Floats, held: Bools, kappa: Bools) -> Maximum:
+        best = self._maximise(objective, start, held)
+        if not kappa.any():
+            return best
+        try:
+            if best.free[2] and best.covariance()[2, 2] < 0.05**2:
+                return best
+        except NoMaximum:
+            pass
+        # Where the data say little about kappa, the Weibull likelihood can have several peaks.
+        for value in 0.0, 0.9, 0.999:
+            try:
+                near = self._maximise(objective, np.where(kappa, value, best.point), held | kappa)
+                other = self._maximise(objective, near.point, held)
+            except NoMaximum:
+                continue
+            if other.value > best.value + 1e-8:
+                best = other
+        return best
+
+    def _natural(self, point: Floats) -> Floats:
+        data, parts = self.data, self.likelihood
+        effects = point[parts.effects] / data.span
+        with np.errstate(all="ignore"):
+            factor: Any = np.exp(effects @ (data.center - data.pivot))
+            baseline = self.form.natural(point[parts.baseline], factor)
+        return np.r_[list(baseline.values()), effects, point[parts.effects.stop :]]
+
+    def intensity(self, robust: bool, profile: bool) -> Intensity:
+        best, data = self.best, self.data
+        covariance = best.covariance()
+        if robust:
+            covariance = clustered(covariance, self.likelihood.machine_scores(best.point))
+        slopes = jacobian(self._natural, best.point)
+        covariance = slopes @ covariance @ slopes.T
+        if not np.isfinite(covariance).all():
+            raise NoMaximum
+        on_bound = {j: self._position(j) for j in np.flatnonzero(~best.free).tolist()}
+        for i in on_bound.values():
+            covariance[i] = covariance[:, i] = 0.0
+        events = len(data.ages.event_age)
+        prior = 0.5 * self.precision @ best.point**2
+        shrunk = np.flatnonzero(self.precision)
+        estimates = Estimates(
+            self.names,
+            self._natural(best.point),
+            covariance,
+            float(best.value + prior - events * np.log(data.ages.unit)),
+            events,
+            {i: self._profile(j, i) for j, i in on_bound.items()} if profile else {},
+            {int(j): float(self.precision[j] / slopes[j, j] ** 2) for j in shrunk},
+        )
+        if len(shrunk):
+            warn(
+                f"The effect of {listed([self.names[j][1] for j in shrunk])} on "
+                f"{self.names[shrunk[0]][0]} failures would be infinite: a level has no failures. "
+                "A weak prior keeps it finite, so prices there rest on little. Merge small levels."
+            )
+        if self.likelihood.frailty:
+            # The null lies on the bound, where half of all estimates fall.
+            statistic = max(2 * (best.value - self.without_frailty), 0.0)
+            p_value = wald_p_value(np.sqrt(statistic)) / 2 if best.free[-1] else 1.0
+            estimates = replace(estimates, p_values={len(self.names) - 1: p_value})
+        return Intensity(self.baseline, data.design, data.center, estimates)
+
+    def _position(self, working: int) -> int:
+        """The reported parameter that is on a bound when this working one is."""
+        if working >= len(self.form.terms):
+            return int(working)
+        return self.form.terms.index(self.form.bound_terms[working])
+
+    def _profile(self, working: int, i: int) -> Profile:
+        """The furthest that parameter ``i`` can go before the likelihood drops too much."""
+        from scipy.optimize import brentq, minimize
+
+        best, parts = self.best, self.likelihood
+        floor = best.value - Z95**2 / 2
+        inward = 1.0 if best.point[working] == parts.lower[working] else -1.0
+        room = min(parts.upper[working] - parts.lower[working], 1e4)
+        held = np.arange(len(self.names)) == working
+        edge = best.point
+
+        def excess(distance: float) -> float:
+            nonlocal edge
+            try:
+                found = self._maximise(self.objective, best.point + inward * distance * held, held)
+            except NoMaximum:
+                return -1.0
+            edge = found.point
+            return found.value - floor
+
+        near, far = 0.0, min(1 / np.sqrt(len(self.data.ages.event_age)), room)
+        while (inside := excess(far) > 0) and far < room:
+            near, far = far, min(4 * far, room)
+        if not inside:
+            excess(brentq(excess, near, far, xtol=1e-12, rtol=1e-8))
+
+        # A reported parameter also moves with the other working ones, so the walk along one of
+        # them stops short of its limit. Finish along the likelihood's contour.
+        estimate = self._natural(best.point)
+        reach = self._natural(edge)[i] - estimate[i]
+        if reach and not inside and working < len(self.form.terms):
+            with np.errstate(all="ignore"):
+                result = minimize(
+                    lambda point: (estimate[i] - self._natural(point)[i]) / reach,
+                    edge,
+                    method="SLSQP",
+                    bounds=list(zip(parts.lower, parts.upper, strict=True)),
+                    constraints={
+                        "type": "ineq",
+                        "fun": lambda point: self.objective(point)[0] - floor,
+                        "jac": lambda point: self.objective(point)[1],
+                    },
+                    options={"ftol": 1e-8, "maxiter": 50},
+                )
+                if result.fun < -1 and self.objective(result.x)[0] > floor - 1e-4:
+                    edge = np.clip(result.x, parts.lower, parts.upper)
+        end = self._natural(edge)
+        low, high = sorted((float(estimate[i]), float(end[i])))
+        note(
+            f"{' '.join(self.names[i])} is on its bound {estimate[i]:g}. Its interval, "
+            f"{low:.4g} to {high:.4g}, is from the profile likelihood, and its standard error is "
+            "that width over 1.96."
+        )
+        return Profile(low, high, tuple(map(float, end - estimate)))

@@ -1,0 +1,58 @@
+"""Stepwise choice of terms by BIC."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fsc._errors import ModelError
+from fsc._formulas.formula import Formula, Term, term_name
+from fsc._notes import collect, note
+from fsc._words import listed
+from fsc._work import run_tasks
+
+
+def select_terms(
+    part: str, formula: Formula, fit: Callable[[Formula], Any], n_jobs: int | None
+) -> tuple[Formula, list[tuple[Any, ...]]]:
+    """Start from all terms, and drop or add back one at a time while the BIC falls.
+
+    An interaction is in the model only with the terms that it is made of. Returns the chosen
+    formula and the steps.
+    """
+    if not formula.terms:
+        return formula, []
+    kept = set(formula.terms)
+
+    def with_terms(terms: set[Term]) -> Formula:
+        return Formula(tuple(term for term in formula.terms if term in terms))
+
+    def may_switch(term: Term) -> bool:
+        if term in kept:
+            return not any({*term} < {*other} for other in kept)
+        return all(other in kept for other in formula.terms if {*other} < {*term})
+
+    with collect(silent=True):
+        best = fit(formula).estimates.bic
+    steps: list[tuple[Any, ...]] = [(part, 0, "start", str(formula), "BIC", best)]
+    while True:
+        moves = [term for term in formula.terms if may_switch(term)]
+        tasks = [(fit, with_terms(kept ^ {term})) for term in moves]
+        scores = list(run_tasks(_bic, tasks, n_jobs, f"Selecting terms for {part}"))
+        if min(scores) >= best - 1e-6:
+            break
+        term, best = moves[int(np.argmin(scores))], min(scores)
+        action = "drop" if term in kept else "add"
+        steps.append((part, len(steps), action, term_name(term), "BIC", best))
+        kept ^= {term}
+    dropped = [term_name(term) for term in formula.terms if term not in kept]
+    note(f"Selection for {part} keeps {with_terms(kept)} and drops {listed(dropped) or 'nothing'}.")
+    return with_terms(kept), steps
+
+
+def _bic(fit: Callable[[Formula], Any], formula: Formula) -> float:
+    with collect(silent=True):
+        try:
+            return float(fit(formula).estimates.bic)
+        except ModelError:
+            return np.inf

@@ -1,0 +1,1 @@
+"""R-style formulas, and the model columns that they stand for."""

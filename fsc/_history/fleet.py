@@ -1,0 +1,253 @@
+"""A fleet's service history, ready for fitting."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsc import _limits
+from fsc._arrays import Bools, Floats, Ints, count_before, sum_by
+from fsc._errors import DataError, ModelError
+from fsc._formulas.history_terms import History, parse_history
+from fsc._history import overview, split
+from fsc._history.covariates import interval_values, is_numeric, require_complete
+from fsc._history.log import DAYS_PER_YEAR, Log, Role
+from fsc._history.timeline import build_timeline
+from fsc._notes import Note, Noted, collect, note, tell
+from fsc._words import amount, as_label, choices, counted, find, key
+
+
+class Fleet(Noted):
+    """The machines of an event log and what happened to them. Made by ``read_events``.
+
+    ``len(fleet)`` is the number of machines.
+    """
+
+    def __init__(self, log: Log, notes: Iterable[Note] = ()) -> None:
+        self._log = log
+        with collect() as made:
+            self._timeline = build_timeline(log)
+        self._notes = (*notes, *made)
+        self._filled: dict[str, tuple[pd.Categorical, list[Note]]] = {}
+
+    def __len__(self) -> int:
+        return len(self._log.names)
+
+    @property
+    def exposure(self) -> float:
+        """The total time at risk."""
+        return float((self._timeline.stop - self._timeline.start).sum())
+
+    @property
+    def pm_interval(self) -> float | None:
+        """The median gap between a machine's visits; None if the log shows no such gap."""
+        return self._timeline.pm_interval
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Events by label and role: how many, how many have a cost, and that cost."""
+        return overview.event_counts(self._timeline)
+
+    @property
+    def account(self) -> pd.DataFrame:
+        """Where every row and all money went. The lines after the first add up to it."""
+        return overview.account(self._log, self._timeline)
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The columns that could be factors, and what stands in the way of the others."""
+        return overview.covariate_table(self._timeline, self._readable_covariates())
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The observed events after merging: ``machine, time, event, role, cost``."""
+        line, events = self._timeline, self._timeline.events
+        seen = line.observed[events.instant]
+        instant, kind = events.instant[seen], events.type[seen]
+        roles = [overview.ROLE_NAMES[item.role] for item in events.types]
+        return pd.DataFrame(
+            {
+                "machine": self._machine_names(instant),
+                "time": line.stop[instant],
+                "event": pd.Categorical([item.label for item in events.types])[kind],
+                "role": pd.Categorical(roles)[kind],
+                "cost": events.cost[seen],
+            }
+        )
+
+    def intervals(self, history: Sequence[str] = ()) -> pd.DataFrame:
+        """Counting-process rows, one per ``(start, stop]`` at risk.
+
+        ``event`` counts the minor failures at ``stop``; ``catastrophic`` and ``visit`` are 0 or 1.
+        ``last_overhaul`` and ``last_pm`` are the machine's age at each, 0 for none. They give the
+        two clocks: ``overhaul_age`` is the time from the overhaul to ``stop``, and ``visit_age``
+        is what that clock showed at the last visit. The covariates follow, then ``had(...)`` for
+        each minor type (the 200 most frequent) and ``overhauled()``.
+
+        Args:
+            history: Further history covariates to add, such as ``"count(f1, 3)"``.
+        """
+        line = self._timeline
+        columns: dict[str, Any] = {
+            "machine": self._machine_names(slice(None)),
+            "start": line.start,
+            "stop": line.stop,
+            "event": line.minor,
+            "catastrophic": line.catastrophic.astype(np.int8),
+            "visit": line.visit.astype(np.int8),
+            "last_overhaul": line.last_overhaul,
+            "last_pm": line.last_pm,
+            "overhaul_age": line.stop - line.last_overhaul,
+            "visit_age": visit_age(line.last_overhaul, line.last_pm),
+        }
+        for name, values in self._readable_covariates().items():
+            columns[f"{name}_" if name in columns else name] = (
+                np.asarray(values, dtype=float) if is_numeric(values) else values
+            )
+        minor = self.summary.query("role == 'minor'")
+        frequent = minor.nlargest(_limits.FAILURE_TYPES, "events").sort_index()["event"]
+        wanted = [History(label) for label in frequent] + [History(None)]
+        for text in [history] if isinstance(history, str) else history:
+            if (item := parse_history(text)) is None:
+                raise ModelError(f"'{text}' is no history covariate. Write it as count(f1, 3).")
+            wanted.append(self._resolve(item))
+        columns |= {item.name: self._history(item) for item in wanted}
+        return pd.DataFrame(columns)[line.at_risk].reset_index(drop=True)
+
+    def until(self, time: Any) -> "Fleet":
+        """The fleet as it was known at an age or, in a dated log, at a date."""
+        ages = self._ages_at(time)
+        seen = self._log.entry < ages
+        if not seen.any():
+            raise DataError(
+                f"{self._log.source}: no machine is observed before {time}. Choose a later time."
+            )
+        return self._select(seen, ages)
+
+    def __repr__(self) -> str:
+        return f"<Fleet: {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        table = self.summary.to_html(index=False, float_format="{:,.2f}".format, max_rows=40)
+        return f"<p><b>Fleet</b>: {html.escape(self._headline())}</p>{table}"
+
+    def _headline(self) -> str:
+        line = self._timeline
+        return (
+            f"{counted(len(self), 'machine')}, exposure {amount(self.exposure)} "
+            f"({self._log.time_unit}), "
+            f"{counted(line.minor[line.observed].sum(), 'minor failure')}, "
+            f"{counted(line.catastrophic[line.observed].sum(), 'catastrophic failure')}, "
+            f"{counted(line.visit[line.observed].sum(), 'visit')}"
+        )
+
+    def _select(self, machines: Bools, until: Floats | None = None) -> "Fleet":
+        return Fleet(split.select(self._log, machines, until))
+
+    def _ages_at(self, time: Any, date_format: str | None = None) -> Floats:
+        """Each machine's age at ``time``, which is an age or a date."""
+        from fsc._tables.dates import parse_date
+
+        try:
+            age = float("nan" if isinstance(time, np.datetime64) else time)
+        except (TypeError, ValueError):
+            age = np.nan
+        origin = self._log.origin
+        # In a dated log 20210630 is a date; no machine is a thousand years old.
+        if np.isfinite(age) and (origin is None or age < 1000):
+            return np.full(len(self), age)
+        if origin is None:
+            raise DataError(
+                f"--split is '{time}', but the times in {self._log.source} are numbers. "
+                "Give an age in the same unit."
+            )
+        days = (parse_date(time, "--split", date_format) - origin) / np.timedelta64(1, "D")
+        # The log's own ages may be rounded another way, and an event on that date is before it.
+        return days / DAYS_PER_YEAR * (1 + 1e-15)
+
+    def _machine_names(self, intervals: Any) -> pd.Categorical:
+        return pd.Categorical.from_codes(self._timeline.machine[intervals], self._log.names)
+
+    @property
+    def _covariate_names(self) -> list[str]:
+        return [*self._log.row_covariates, *self._log.machine_covariates]
+
+    def _covariate(self, name: str) -> pd.Categorical:
+        if name not in self._filled:
+            with collect(silent=True) as notes:
+                self._filled[name] = interval_values(self._log, self._timeline, name), notes
+        values, notes = self._filled[name]
+        for item in notes:
+            tell(item)
+        return values
+
+    def _readable_covariates(self) -> dict[str, pd.Categorical]:
+        """All of them, quietly: a column that no formula uses must not stop or clutter a run."""
+        columns = {}
+        for name in self._covariate_names:
+            try:
+                with collect(silent=True):
+                    columns[name] = self._covariate(name)
+            except DataError as error:
+                note(f"'{name}' cannot be a covariate as it stands. {error}")
+        return columns
+
+    def _resolve(self, item: History) -> History:
+        """``item`` with its label spelled as in this fleet, or an error if there is none such."""
+        if item.label is None:
+            return item
+        types = {kind.label: kind for kind in self._timeline.events.types}
+        label = find(as_label(item.label), types)
+        if label is None:
+            parts = {key(part) for part in item.label.split("+")}
+            same = (name for name, kind in types.items() if {*map(key, kind.parts)} == parts)
+            label = next(same, None)
+        if label is not None and types[label].role == Role.MINOR:
+            return History(label, item.cap)
+        if label is not None and types[label].role == Role.CATASTROPHIC and item.cap == 1:
+            return History(None)
+        minor = [name for name, kind in types.items() if kind.role == Role.MINOR]
+        raise ModelError(
+            f"{item.name}: {self._log.source} has no minor failure of type '{item.label}'. "
+            f"{choices(item.label, minor)} Name a joint failure with --joint f3=f1+f2."
+        )
+
+    def _history(self, item: History, *, at_end: bool = False) -> Ints:
+        """The history covariate over each interval, or for each machine after its last."""
+        line = self._timeline
+        if item.label is None:
+            hits = line.catastrophic.astype(np.int64)
+        else:
+            wanted = np.array([kind.label == item.label for kind in line.events.types], dtype=bool)
+            hits = np.bincount(
+                line.events.instant[wanted[line.events.type]], minlength=len(line.stop)
+            )
+        count = sum_by(line.machine, hits, len(self)) if at_end else count_before(hits, line.first)
+        return np.minimum(count, item.cap).astype(np.int8)
+
+    def _variables(self, names: Iterable[str], *, at_end: bool = False) -> pd.DataFrame:
+        """Covariates and history covariates, for every interval or each machine's end."""
+        line = self._timeline
+        columns: dict[str, Any] = {}
+        for name in names:
+            if item := parse_history(name):
+                columns[name] = self._history(item, at_end=at_end)
+                continue
+            own = find(name, self._covariate_names)
+            if own is None:
+                raise DataError(
+                    f"{self._log.source} has no column '{name}', which the model needs. "
+                    f"{choices(name, self._covariate_names)}"
+                )
+            values = self._covariate(own)
+            require_complete(self._log, line, own, values)
+            columns[name] = values[line.last] if at_end else values
+        size = len(self) if at_end else len(line.stop)
+        return pd.DataFrame(columns, index=pd.RangeIndex(size), copy=False)
+
+
+def visit_age(last_overhaul: Floats, last_pm: Floats) -> Floats:
+    """The time from the last overhaul to the last visit; 0 if there was no visit since."""
+    return np.maximum(last_pm - last_overhaul, 0.0)

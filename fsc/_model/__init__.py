@@ -1,0 +1,1 @@
+"""The public ``Model``, its file, and models written by hand."""

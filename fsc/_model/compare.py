@@ -1,0 +1,92 @@
+"""Fitted models side by side."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from fsc._errors import ModelError
+from fsc._model.model import Model, Part
+from fsc._process.costs import Cost
+from fsc._process.intensity import Intensity
+from fsc._words import listed
+
+
+def compare(models: Mapping[str, Model]) -> pd.DataFrame:
+    """The log-likelihood, AIC and BIC of models that were fitted to the same log.
+
+    Args:
+        models: By name.
+
+    Returns:
+        A row per model, with its distance from the lowest AIC and BIC. A model's figures are the
+        sums over its parts, which ``Model.fit_statistics`` lists.
+    """
+    _require_same_data(list(models.values()))
+    columns = ["parameters", "log_likelihood", "aic", "bic"]
+    rows = [{"model": name, **m.fit_statistics[columns].sum()} for name, m in models.items()]
+    table = pd.DataFrame(rows).astype({"parameters": int})
+    return table.assign(
+        delta_aic=table["aic"] - table["aic"].min(), delta_bic=table["bic"] - table["bic"].min()
+    )
+
+
+def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
+    """Test each part in which ``larger`` extends ``smaller``.
+
+    Adding frailty tests a variance on its bound, so that p-value mixes two chi-squares.
+
+    Returns:
+        ``part, statistic, degrees_of_freedom, p_value``.
+    """
+    from scipy.special import chdtrc
+
+    _require_same_data([smaller, larger])
+    rows = []
+    for name, big in larger._parts.items():
+        small = smaller._parts.get(name)
+        if small is None or not _is_nested(small, big):
+            raise ModelError(
+                f"In the part '{name}', the first model is no special case of the second. Give the "
+                "smaller model first, or compare them by AIC with fsc.compare."
+            )
+        if freedom := len(big.estimates.names) - len(small.estimates.names):
+            statistic = max(small.estimates.deviance - big.estimates.deviance, 0.0)
+            p_value = chdtrc(freedom, statistic)
+            if ("frailty", "variance") in {*big.estimates.names} - {*small.estimates.names}:
+                without = chdtrc(freedom - 1, statistic) if freedom > 1 else statistic < 1e-9
+                p_value = (p_value + without) / 2
+            rows.append((name, statistic, freedom, float(p_value)))
+    if not rows:
+        raise ModelError("The two models have the same terms, so there is nothing to test.")
+    return pd.DataFrame(rows, columns=["part", "statistic", "degrees_of_freedom", "p_value"])
+
+
+def _is_nested(small: Part, big: Part) -> bool:
+    if isinstance(small, Intensity) and isinstance(big, Intensity):
+        # A constant rate leaves kappa undefined, so only a Weibull without visits extends it.
+        extends = small.baseline == "constant" and {*big.terms} == {"shape", "scale"}
+        effects = {*small.estimates.names[len(small.terms) :]} <= {*big.estimates.names}
+        return effects and (small.baseline == big.baseline or extends)
+    if isinstance(small, Cost) and isinstance(big, Cost) and small.family != big.family:
+        return False
+    return {*small.estimates.names} <= {*big.estimates.names}
+
+
+def _require_same_data(models: list[Model]) -> None:
+    if not models:
+        raise ModelError("There is no model to compare. Give them by name: {'flat': model}.")
+    seen = set()
+    for model in models:
+        timing = (model._minor, model._catastrophic)
+        if model._training is None or any(p and p.estimates.log_likelihood is None for p in timing):
+            raise ModelError("Only fitted models have a likelihood, and not after with_parameters.")
+        events = tuple(part.estimates.observations if part else 0 for part in timing)
+        kinds = tuple(kind.label for kind in model._kinds)
+        units = tuple(sorted(model._training.unit_costs))
+        seen.add((f"{model._training.exposure:.9g}", events, kinds, units))
+    if len(seen) > 1:
+        raise ModelError(
+            "These models were not fitted to the same events and types, so their likelihoods do "
+            f"not compare (exposure {listed(sorted({item[0] for item in seen}))}). Fit them to one "
+            "fleet, with the same --min-type-count and --unit-cost."
+        )

@@ -1,0 +1,217 @@
+"""Models written by hand, the paper's among them."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fsc._errors import ModelError
+from fsc._formulas.design import INTERCEPT, Column, Design
+from fsc._formulas.expression import quoted
+from fsc._formulas.formula import parse_formula
+from fsc._history.log import Role
+from fsc._model.model import Model, Variable
+from fsc._notes import note
+from fsc._process.baselines import BASELINES, OVERHAUL, baseline_class
+from fsc._process.copula import Copula
+from fsc._process.costs import Cost, cost_names, fixed_cost
+from fsc._process.estimates import Estimates
+from fsc._process.event_types import Kind
+from fsc._process.intensity import Intensity, parameter_names
+from fsc._process.logit import TypeLogit, type_names
+from fsc._words import as_label, choices, listed, natural_order
+
+Terms = Mapping[str, float]
+
+
+def make_model(
+    *,
+    baseline: Terms | None = None,
+    failures: Terms | None = None,
+    catastrophic: Terms | None = None,
+    types: Mapping[str, Terms] | None = None,
+    costs: Mapping[str, float | Terms] | None = None,
+    joint: Mapping[str, Sequence[str]] | None = None,
+    copula: Terms | None = None,
+    frailty: float = 0.0,
+    covariates: Mapping[str, Sequence[Any] | Mapping[Any, float]] | None = None,
+    pm_interval: float | None = None,
+    maintenance_label: str = "m",
+    catastrophic_label: str = "fc",
+) -> Model:
+    """Write a model by hand. Terms are named as in the parameter table.
+
+    Args:
+        baseline: ``alpha``, ``gamma`` (linear), ``shape``, ``scale`` (Weibull) or ``rate``
+            (constant); the first two with an optional ``kappa``.
+        failures: Effects on minor failures: ``{"load": 0.1, "country[T.DE]": 0.3}``.
+        catastrophic: ``rate``, ``shape`` and any effects.
+        types: The logit coefficients of each minor type; one that is left out is 0. The default
+            is a single type, ``failure``.
+        costs: By label, a fixed amount, or ``mean`` with ``shape`` (gamma) or ``sigma``
+            (lognormal), and optionally ``zero`` (the probability of no cost) and effects.
+        joint: The parts of each joint type. A pair with no cost of its own costs their sum.
+        copula: Frank's theta for such a pair.
+        frailty: The variance of the gamma frailty.
+        covariates: The values of each covariate, base level first, or their probabilities.
+        pm_interval: The time between maintenance visits.
+        maintenance_label: The label of a visit.
+        catastrophic_label: The label of a catastrophic failure.
+    """
+    variables = {name: as_variable(name, values) for name, values in (covariates or {}).items()}
+    joint, costs, copula = joint or {}, costs or {}, copula or {}
+    if not baseline and (failures or types or frailty or not catastrophic):
+        raise ModelError("Give a baseline for the minor failures, such as {'rate': 0.5}.")
+    types = types or ({"failure": {}} if baseline else {})
+    labels = tuple(sorted(types, key=natural_order))
+
+    kinds = []
+    for label in labels:
+        parts = tuple(sorted(joint.get(label, ()), key=natural_order))
+        in_parts = len(parts) == 2 and all(part in costs for part in parts)
+        margins = (label,) if label in costs else parts if in_parts else ()
+        kinds.append(Kind(label, Role.MINOR, parts, margins=margins))
+    for label, role, present in (
+        (catastrophic_label, Role.CATASTROPHIC, catastrophic),
+        (maintenance_label, Role.VISIT, pm_interval or maintenance_label in costs),
+    ):
+        if present:
+            kinds.append(Kind(label, role, margins=(label,) * (label in costs)))
+    _require_known("joint", joint, labels)
+    _require_known("costs", costs, [name for k in kinds for name in (k.label, *k.parts)])
+    _require_known("copula", copula, [kind.label for kind in kinds if len(kind.margins) == 2])
+
+    model = Model(
+        _minor(baseline, failures or {}, frailty, variables) if baseline else None,
+        _catastrophic(catastrophic, variables) if catastrophic else None,
+        _types(types, labels, variables) if len(labels) > 1 else None,
+        tuple(kinds),
+        {label: _cost(label, terms, variables) for label, terms in costs.items()},
+        {a: Copula(a, Estimates.given({(f"copula:{a}", "theta"): b})) for a, b in copula.items()},
+        variables,
+        pm_interval,
+    )
+    if unused := [name for name in variables if name not in model._covariates]:
+        note(f"No term uses {listed(unused)}, so the model and its simulated logs leave that out.")
+    return model
+
+
+def paper_model() -> Model:
+    """The true model of the simulated fleet in Deprez, Antonio and Boute. Time is in years."""
+    return make_model(
+        baseline={"alpha": 0.5, "kappa": 0.623, "gamma": 0.1},
+        failures={"x1": -0.2, "x2": 0.3, "x3": 0.4, "x4": -0.1, "had(f3)": 0.1},
+        catastrophic={"rate": 0.2, "shape": 2},
+        types={
+            "f1": {INTERCEPT: 0.9, "x1": 0.4, "x2": 0.1, "x3": 0.0, "x4": 0.1},
+            "f2": {INTERCEPT: 0.9, "x1": 0.5, "x2": 0.0, "x3": 0.2, "x4": 0.2},
+            "f3": {},
+        },
+        joint={"f3": ("f1", "f2")},
+        costs={
+            "m": {"mean": 60, "shape": 20},
+            "f1": {"mean": 60, "shape": 20},
+            "f2": {"mean": 150, "shape": 30},
+            "fc": {"mean": 200, "shape": 20},
+        },
+        copula={"f3": 0.5},
+        covariates=dict.fromkeys(("x1", "x2", "x3", "x4"), (0, 1)),
+        pm_interval=1.0,
+    )
+
+
+def as_variable(name: str, given: Any) -> Variable:
+    """A covariate's distribution from one value, equally likely values, or their probabilities."""
+    values = list(given) if np.ndim(given) or isinstance(given, Mapping) else [given]
+    shares = np.array(list(given.values()) if isinstance(given, Mapping) else [1] * len(values))
+    if not values or shares.dtype.kind not in "fi" or not (shares >= 0).all() or not shares.any():
+        raise ModelError(f"The covariate '{name}' needs values, with probabilities of 0 or more.")
+    span = None
+    if any(isinstance(value, str) for value in values):
+        values = [as_label(value) for value in values]
+    else:
+        values = [float(value) for value in values]
+        span = min(values), max(values)
+    shares = shares / shares.sum()
+    return Variable(tuple(values), tuple(shares.tolist()), tuple(dict.fromkeys(values)), span)
+
+
+def _require_known(argument: str, given: Iterable[str], known: Sequence[str]) -> None:
+    if unknown := [label for label in given if label not in known]:
+        raise ModelError(f"{argument} names {listed(unknown)}. {choices(unknown[0], known)}")
+
+
+def _design(names: Iterable[str], variables: Mapping[str, Variable]) -> Design:
+    columns, levels = [], {}
+    for name in names:
+        factors: list[tuple[str, str | None]] = []
+        for piece in re.split(r":(?![^\[(]*[\])])", name):
+            if level := re.fullmatch(r"(.+?)\[(?:T\.)?(.+)\]", piece):
+                _require_known(f"The term '{name}'", [level[1]], list(variables))
+                variable = variables[level[1]]
+                text = quoted(level[1]) if variable.range is None else f"C({quoted(level[1])})"
+                levels[text] = tuple(map(as_label, variable.tabulated))
+                _require_known(f"The term '{name}'", [level[2]], levels[text])
+                factors.append((text, level[2]))
+            elif len(terms := parse_formula(piece, list(variables)).terms) == 1:
+                factors += [(text, None) for text in terms[0]]
+            else:
+                raise ModelError(f"'{name}' is not a single term. Give each its own coefficient.")
+        columns.append(Column(name, tuple(factors)))
+    return Design(tuple(columns), levels)
+
+
+def _intensity(name: str, own: Terms, effects: Terms, frailty: float, variables: Any) -> Intensity:
+    terms = tuple(term for term in baseline_class(name).terms if term in own)
+    design = _design(effects, variables)
+    values = [*(own[term] for term in terms), *effects.values(), *[frailty] * bool(frailty)]
+    names = parameter_names(name, terms, design, bool(frailty))
+    estimates = Estimates.given(dict(zip(names, values, strict=True)))
+    return Intensity(name, design, np.zeros(len(effects)), estimates)
+
+
+def _minor(baseline: Terms, effects: Terms, frailty: float, variables: Any) -> Intensity:
+    for name, form in BASELINES.items():
+        if {*baseline} <= {*form.terms}:
+            return _intensity(name, baseline, effects, frailty, variables)
+    options = "; ".join(f"{name}: {', '.join(form.terms)}" for name, form in BASELINES.items())
+    raise ModelError(f"No baseline has the terms {listed(list(baseline))}. They are {options}.")
+
+
+def _catastrophic(terms: Terms, variables: Any) -> Intensity:
+    effects = {name: value for name, value in terms.items() if name not in ("rate", "shape")}
+    return _intensity(OVERHAUL, terms, effects, 0.0, variables)
+
+
+def _types(types: Mapping[str, Terms], labels: tuple[str, ...], variables: Any) -> TypeLogit:
+    names = dict.fromkeys(name for label in labels for name in types[label] if name != INTERCEPT)
+    design = _design(names, variables)
+    reference = types[labels[-1]]
+    values = {
+        (component, term): types[component.removeprefix("type:")].get(term, 0.0)
+        - reference.get(term, 0.0)
+        for component, term in type_names(labels, design)
+    }
+    return TypeLogit(labels, design, Estimates.given(values))
+
+
+def _cost(label: str, given: float | Terms, variables: Any) -> Cost:
+    terms = dict(given) if isinstance(given, Mapping) else {"mean": given}
+    mean, zero = terms.pop("mean", None), terms.pop("zero", 0.0)
+    if not (isinstance(mean, int | float | np.number) and mean >= 0 and 0 <= zero < 1):
+        raise ModelError(f"The cost of '{label}' needs a mean of 0 or more, and a zero below 1.")
+    if mean == 0:
+        return fixed_cost(label, 0.0)
+    family = "gamma" if "shape" in terms else "lognormal" if "sigma" in terms else "fixed"
+    spread = [] if family == "fixed" else [terms.pop("shape" if family == "gamma" else "sigma")]
+    design, zero_design = _design(terms, variables), Design() if zero else None
+    values = [
+        np.log(mean),
+        *terms.values(),
+        *spread,
+        *([np.log(zero / (1 - zero))] if zero else []),
+    ]
+    names = cost_names(label, family, design, zero_design)
+    estimates = Estimates.given(dict(zip(names, values, strict=True)))
+    return Cost(label, family, design, zero_design, estimates)

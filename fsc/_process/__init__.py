@@ -1,0 +1,1 @@
+"""The mathematics of one machine, with no files and no fitting."""

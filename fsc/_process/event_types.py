@@ -1,0 +1,135 @@
+"""The event types of a model: the fleet's types after rare ones are pooled."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fsc import _limits
+from fsc._arrays import Ints
+from fsc._errors import ModelError
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._history.overview import ROLE_NAMES
+from fsc._notes import note
+from fsc._words import as_label, choices, counted, find, key, listed, natural_order
+
+OTHER = "other"
+ALL_OTHERS = "*"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """An event type that the model prices."""
+
+    label: str
+    role: Role
+    parts: tuple[str, ...] = ()  # Of a joint failure.
+    members: tuple[str, ...] = ()  # The log's labels that it stands for, if not just its own.
+    # The cost models whose sum it costs: its own, or one for each part; none if unknown.
+    margins: tuple[str, ...] = ()
+
+    def own_or_largest_part(self, by_label: Mapping[str, float]) -> float:
+        """A joint failure stops the machine once, for as long as its worst part does."""
+        return by_label.get(
+            self.label, max((by_label.get(p, 0.0) for p in self.parts), default=0.0)
+        )
+
+
+def pool_types(fleet: Fleet, fewest: int, keep: Collection[str]) -> list[Kind]:
+    """The model's kinds: minor ones in natural order, then catastrophic, then the visit."""
+    line = fleet._timeline
+    types = line.events.types
+    counts = np.bincount(line.events.type[line.observed[line.events.instant]], minlength=len(types))
+    seen = {kind.label: int(n) for kind, n in zip(types, counts, strict=True)}
+    minor = [kind for kind in types if kind.role == Role.MINOR and seen[kind.label]]
+    own_other = find(OTHER, [kind.label for kind in minor])
+    rare = {
+        kind.label
+        for kind in minor
+        if (seen[kind.label] < fewest or kind.label == own_other) and kind.label not in keep
+    }
+    if len(rare) < 2:  # Pooling a single type would only hide its name.
+        rare = set()
+    kinds = [Kind(kind.label, kind.role, kind.parts) for kind in minor if kind.label not in rare]
+    if rare:
+        name = own_other or OTHER
+        if name in seen and name not in rare:
+            name = f"{OTHER} (pooled)"
+        members = tuple(sorted(rare, key=natural_order))
+        kinds.append(Kind(name, Role.MINOR, members=members))
+        note(
+            f"{counted(len(rare), 'rare failure type')} ({listed(members, 4)}) with "
+            f"{counted(sum(seen[label] for label in rare), 'failure')} in all are pooled into "
+            f"'{name}'. --min-type-count, now {fewest}, sets the threshold."
+        )
+    _limits.check_limit(
+        len(kinds),
+        _limits.FAILURE_TYPES,
+        "failure types",
+        "Check --event-col, or pool more of them with a higher --min-type-count.",
+    )
+    kinds.sort(key=lambda kind: natural_order(kind.label))
+    log = fleet._log
+    for kind in types:
+        if kind.role != Role.MINOR and seen[kind.label]:
+            used = np.bincount(log.label.codes[log.role == kind.role]).nonzero()[0]
+            labels = sorted(map(str, log.label.categories[used]), key=natural_order)
+            kinds.append(Kind(kind.label, kind.role, members=(*labels,) if len(labels) > 1 else ()))
+    return kinds
+
+
+def kind_of_events(fleet: Fleet, kinds: Sequence[Kind]) -> Ints:
+    """For each of the fleet's events, its position in ``kinds``; -1 if none or not observed."""
+    position = {key(label): i for i, kind in enumerate(kinds) for label in kind.members}
+    position |= {key(kind.label): i for i, kind in enumerate(kinds)}
+    by_role: dict[Role, int] = {
+        kind.role: i for i, kind in enumerate(kinds) if kind.role != Role.MINOR
+    }
+    line = fleet._timeline
+    lookup = [by_role.get(t.role, position.get(key(t.label), -1)) for t in line.events.types]
+    found = np.array(lookup, dtype=np.int16)[line.events.type]
+    found[~line.observed[line.events.instant]] = -1
+    return found
+
+
+def find_label(label: Any, kinds: Sequence[Kind], option: str) -> str:
+    """The kind, or part of a joint failure, that a user means by ``label``."""
+    known = {part: part for kind in kinds for part in kind.parts}
+    known |= {"+".join(kind.parts): kind.label for kind in kinds if kind.parts}
+    for kind in kinds:
+        if kind.role != Role.MINOR:
+            known |= dict.fromkeys((*kind.members, ROLE_NAMES[kind.role]), kind.label)
+    known |= {kind.label: kind.label for kind in kinds}
+    pooled = {name: k.label for k in kinds if k.role == Role.MINOR for name in k.members}
+    pooled = {name: pool for name, pool in pooled.items() if name != pool}
+    if name := find(as_label(label), pooled):
+        raise ModelError(
+            f"{option}: '{name}' is pooled into '{pooled[name]}'. Name that type instead, or refit "
+            "with a lower --min-type-count."
+        )
+    if (name := find(as_label(label), known)) is None:
+        labels = [kind.label for kind in kinds]
+        raise ModelError(f"{option}: there is no event type '{label}'. {choices(label, labels)}")
+    return known[name]
+
+
+def by_label(fleet: Fleet, value: Any, option: str) -> dict[str, Any]:
+    """An option's values under the fleet's own labels. A lone value goes under ``ALL_OTHERS``."""
+    if not isinstance(value, Mapping):
+        return {ALL_OTHERS: value}
+    return {
+        label if label == ALL_OTHERS else _fleet_label(fleet, label, option): item
+        for label, item in value.items()
+    }
+
+
+def _fleet_label(fleet: Fleet, label: Any, option: str) -> str:
+    log, kinds = fleet._log, [Kind(t.label, t.role, t.parts) for t in fleet._timeline.events.types]
+    for code in np.flatnonzero([key(name) == key(label) for name in log.label.categories]):
+        roles = log.role[log.label.codes == code][:1]
+        for kind in kinds:
+            if kind.role != Role.MINOR and kind.role in roles:
+                return kind.label
+    return find_label(label, kinds, option)

@@ -1,0 +1,205 @@
+"""Simulating a whole fleet's event log."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsc import _limits
+from fsc._arrays import Floats, chunks, distinct_rows, run_ends, run_starts
+from fsc._engines.simulator import Changes, Simulator, Step, generator
+from fsc._errors import DataError, ModelError
+from fsc._history.log import Role
+from fsc._model.handwritten import as_variable
+from fsc._model.model import Model
+from fsc._notes import note
+from fsc._process.event_types import find_label
+from fsc._process.machines import Machines, machine_frame, whole_numbers
+from fsc._process.visits import Schedule
+from fsc._simulation.layouts import LAYOUTS, Simulated
+from fsc._tables.numbers import require_numbers
+from fsc._tables.table import read_table
+from fsc._words import as_label, choices, find, listed
+from fsc._work import track
+
+_MACHINES_AT_ONCE = 50_000
+
+
+def simulate(
+    model: Model,
+    size: int | None = None,
+    *,
+    seed: int | np.random.Generator | None = None,
+    machines: Any = None,
+    covariates: Mapping[str, Any] | None = None,
+    observation: Any = None,
+    pm_interval: float | None = None,
+    covariate_paths: Any = None,
+    downtime: Mapping[str, float] | None = None,
+    layout: str = "fsc",
+) -> pd.DataFrame:
+    """Draw an event log from a model.
+
+    Args:
+        model: Fitted or written by hand.
+        size: The number of new machines. Leave it out when you give ``machines``.
+        seed: The same seed gives the same log.
+        machines: A table of machines as for ``quote``, or a fleet. Each goes on from its state.
+        covariates: For new machines, by name: one value, equally likely values, a mapping of
+            values to probabilities, or a function of a generator and a size. The others are
+            drawn independently, as the model's fleet had them.
+        observation: How long each machine is followed: a number, one per machine, or such a
+            function. By default nine in ten are followed for 5 years and the rest for 3 to 5.
+        pm_interval: The time between visits: by default the model's, and ``math.inf`` for none.
+        covariate_paths: A table of ``machine``, ``time`` and covariates. From that age on the
+            machine has those values; a blank keeps the one before. The log gets a column ``start``.
+        downtime: By label, the time after such an event in which no failure can happen. The log
+            gets a column ``start`` for ``start_col``, so that a refit leaves that time out.
+        layout: ``fsc``, or ``paper`` for the paper's table.
+    """
+    if layout not in LAYOUTS:
+        raise ModelError(f"--layout is '{layout}'. {choices(layout, LAYOUTS)}")
+    if (size is None) == (machines is None) or (machines is not None and covariates):
+        raise ModelError("Give either --size, with any covariates, or --machines.")
+    rng = generator(seed)
+    if machines is None:
+        frame = _new_machines(model, size, covariates or {}, rng)
+    else:
+        frame = machine_frame(model, machines, model.pm_interval)
+    names = frame["machine"].to_numpy() if "machine" in frame else np.arange(1, len(frame) + 1)
+    if pd.Index(names).has_duplicates or pd.isna(names).any():
+        raise DataError("The machines to simulate need a different name each. Check 'machine'.")
+    start = Machines.of(model, frame)
+    horizon = _observation_times(model, observation, len(start), rng)
+    schedule = Schedule.from_last_visit(start, _interval(model, pm_interval))
+    cure = "Simulate fewer machines or a shorter time, and check the time unit."
+    _limits.check_limit(schedule.visits(horizon).sum(dtype=float), _limits.ROWS, "visits", cure)
+    changes = None
+    if covariate_paths is not None:
+        start, changes = _read_paths(model, start, names, covariate_paths)
+    if machines is not None and (start.age.any() or start.state.any()):
+        note("The log starts at each machine's state, and does not hold the events before it.")
+
+    simulator = Simulator(model, start, schedule, horizon, _downtimes(model, downtime), changes)
+    steps: list[Step] = []
+    rows = 0
+    blocks = list(chunks(len(start), _MACHINES_AT_ONCE))
+    for block in track(blocks, len(blocks), "Simulating"):
+        for step in simulator.run(np.arange(block.start, block.stop), rng):
+            steps.append(replace(step, path=step.path + block.start))
+            rows += len(step.path)
+            _limits.check_limit(rows, _limits.ROWS, "rows", cure)
+    return LAYOUTS[layout](Simulated.of(simulator, names, steps))
+
+
+def _new_machines(
+    model: Model, size: Any, given: Mapping[str, Any], rng: np.random.Generator
+) -> pd.DataFrame:
+    if not isinstance(size, int | np.integer) or size < 1:
+        raise ModelError(f"--size is {size!r}. Give the number of machines, 1 or more.")
+    _limits.check_limit(int(size), _limits.ROWS // 2, "machines", "Simulate fewer.")
+    sources: dict[str, Any] = {}
+    for written, source in given.items():
+        if (name := find(written, model._variables)) is None:
+            raise ModelError(
+                f"The model has no covariate '{written}'. {choices(written, model._variables)}"
+            )
+        sources[name] = source
+    columns = {}
+    for name, variable in model._variables.items():
+        source = sources.get(name)
+        if callable(source):
+            columns[name] = np.asarray(source(rng, size))
+            if columns[name].shape != (size,):
+                raise ModelError(f"The function for '{name}' must return {size} values.")
+            continue
+        variable = variable if source is None else as_variable(name, source)
+        shares = np.array(variable.shares) / sum(variable.shares)
+        values = np.array(variable.values, dtype=object if variable.range is None else float)
+        columns[name] = rng.choice(values, size, p=shares)
+    frame = whole_numbers(pd.DataFrame(columns, index=pd.RangeIndex(size)))
+    return frame.assign(**{item.name: 0 for item in model._histories})
+
+
+def _observation_times(model: Model, given: Any, size: int, rng: np.random.Generator) -> Floats:
+    if given is None:
+        longest, training = 5.0, model._training
+        if training and training.time_unit != "years" and not 3 <= training.oldest <= 5:
+            longest = training.oldest
+            note(f"Machines are followed for up to {longest:g}, the oldest age in the model's log.")
+        return np.where(rng.random(size) < 0.9, longest, longest * rng.uniform(0.6, 1, size))
+    try:
+        times = np.broadcast_to(
+            np.asarray(given(rng, size) if callable(given) else given, float), size
+        )
+    except (TypeError, ValueError):
+        times = np.zeros(1)
+    if not ((times > 0) & (times < np.inf)).all():
+        raise ModelError("--observation must be a positive time, or one for each machine.")
+    return times
+
+
+def _interval(model: Model, given: float | None) -> float:
+    if given is None:
+        return model.pm_interval or np.inf
+    if not given > 0:
+        raise ModelError(f"--pm-interval is {given}. Give a positive time, or inf for no visits.")
+    if model._kind_index(Role.VISIT) is None and np.isfinite(given):
+        raise ModelError("The model knows no maintenance visit. Leave out --pm-interval.")
+    return given
+
+
+def _downtimes(model: Model, given: Mapping[str, float] | None) -> Floats | None:
+    if not given:
+        return None
+    by_label = {
+        find_label(label, model._kinds, "--downtime"): time for label, time in given.items()
+    }
+    if not all(0 <= time < np.inf for time in by_label.values()):
+        raise ModelError(f"--downtime is {dict(given)}. Give times of 0 or more.")
+    return np.array([kind.own_or_largest_part(by_label) for kind in model._kinds])
+
+
+def _read_paths(
+    model: Model, start: Machines, names: np.ndarray, source: Any
+) -> tuple[Machines, Changes]:
+    """The machines with the profiles that they reach later added, and when they reach them."""
+    wanted = ["machine", "time", *model._covariates]
+    table = read_table(source, expect=wanted)
+    paths = pd.DataFrame(index=table.rows)
+    for column in table.columns:
+        name = find(column, wanted) or column
+        if name == "time" or (name in model._covariates and model._variables[name].range):
+            paths[name] = require_numbers(table, column, allow_blank=name != "time")
+        else:
+            paths[name] = np.asarray(table.labels(column), dtype=object)
+    unknown = [name for name in paths.columns if name not in wanted]
+    if unknown or not {"machine", "time"} < {*paths.columns}:
+        raise DataError(
+            f"covariate_paths needs machine, time and some of {listed(model._covariates)}, and has "
+            f"{listed(list(paths.columns))}."
+        )
+    machine = pd.Index([*map(as_label, names)]).get_indexer([*map(as_label, paths["machine"])])
+    time = paths["time"].to_numpy()
+    if (wrong := (machine < 0) | ~(time >= 0)).any():
+        raise DataError(
+            f"{table.where(np.flatnonzero(wrong))}: the machine is not among "
+            "those simulated, or the time is no age. New machines are called 1, 2, ..."
+        )
+    first = start.profiles.iloc[start.profile].assign(machine=np.arange(len(start)), time=-np.inf)
+    later = paths.assign(machine=machine, time=time - start.age[machine])
+    rows = pd.concat([first.astype(object), later.astype(object)], ignore_index=True)
+    rows = rows.astype({"machine": int, "time": float}).sort_values(
+        ["machine", "time"], kind="stable"
+    )
+    with pd.option_context("future.no_silent_downcasting", True):
+        values = rows[model._covariates].ffill().infer_objects()
+    profile, profiles = distinct_rows(whole_numbers(values))
+    owner, when = rows["machine"].to_numpy(), rows["time"].to_numpy()
+    # Each row leads to the next one's profile; a machine's last row leads nowhere.
+    next_time = np.where(run_ends(run_starts(owner)), np.inf, np.roll(when, -1))
+    current = np.flatnonzero((when <= 0) & (next_time > 0))
+    start = replace(start, profiles=profiles, profile=profile[current])
+    return start, Changes(current, next_time, np.roll(profile, -1))

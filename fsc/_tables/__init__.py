@@ -1,0 +1,1 @@
+"""Any file or data frame to a table, and back. Nothing here knows of machines."""

@@ -1,0 +1,266 @@
+"""The dates in a table's column or in an option, and the choice of their order."""
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fsc._arrays import Bools
+from fsc._errors import DataError
+from fsc._notes import note, warn
+from fsc._tables.cells import as_text, matches, object_text, says_missing, spread
+from fsc._tables.date_text import NOT_A_DATE, ORDERS, Readings
+from fsc._tables.number_text import Spelling
+from fsc._tables.table import Table
+
+# Databases write 1900-01-01 or 9999-12-31 for "no date"; as an age it would swamp the exposure.
+_EARLIEST, _LATEST = np.datetime64("1900-01-02"), np.datetime64("2200-01-01")
+_EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+_SAMPLE = 2_000
+_SHAPE = r"^\d{1,4}[-/.]\d\d?[-/.]\d|^\d{4}[-/]\d\d$|^\d\d?/\d{4}$|^\pL{3,9}[-. ]+\d{4}$"
+_PACKED = r"^(19[5-9]|20\d)\d{5}(\d{6})?$"
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass(frozen=True)
+class _Texts:
+    """Distinct texts, and how a message introduces the first of those under a mask."""
+
+    values: pa.Array
+    name: str
+    quote: Callable[[Bools], str]
+
+
+def is_dated(table: Table, column: str, date_format: str | None = None) -> bool:
+    """Whether a column holds dates, as opposed to plain numbers such as ages."""
+    date_format = _checked(date_format)
+    cells = table.cells(column)
+    if cells.is_timestamp or date_format == "none":
+        return cells.is_timestamp
+    values = cells.values.drop_null()
+    sample = values.take(np.arange(0, len(values), 1 + len(values) // _SAMPLE))
+    text = as_text(pc.unique(sample))
+    text = _without_point_zero(text.filter(~says_missing(text)))
+    if not len(text):
+        return False
+    if date_format == "excel":
+        return True
+    if date_format and "%" in date_format:
+        fits = ~np.isnat(_by_pattern(text, date_format))
+        if fits.mean() > 0.5:
+            return True
+    readable = np.any([~np.isnat(one) for one in Readings.of(text).instants.values()], axis=0)
+    numbers = Spelling.of(text).readable()
+    dates = (readable | matches(text, _SHAPE)) & ~numbers
+    if dates.any() and dates.sum() >= numbers.sum():
+        return True
+    # One 8-digit number in 27 is a date by chance. Among many that are, the rest are slips.
+    if (readable & matches(text, _PACKED)).mean() >= 0.8:
+        note(
+            f"{table.name}: read the numbers in column '{column}' as dates (yyyymmdd). If they "
+            "are ages, give --date-format none."
+        )
+        return True
+    serials = matches(text, r"^[2-5]\d{4}([.,]\d+)?$").all()
+    if serials and re.search(r"(?i)date|datum|fecha|commissioned", column):
+        raise DataError(
+            f"{table.name}: column '{column}' holds numbers such as {text[0]}, which may be "
+            "Excel's dates. Give --date-format excel if they are, or --date-format none if they "
+            "are ages."
+        )
+    return False
+
+
+def read_dates(
+    table: Table, column: str, date_format: str | None = None, *, allow_blank: bool = False
+) -> np.ndarray:
+    """A column as naive ``datetime64[us]``, in UTC where it gives offsets. A blank is NaT."""
+    date_format = _checked(date_format)
+    cells = table.cells(column)
+
+    def quote(flagged: Bools) -> str:
+        positions = np.flatnonzero(flagged)
+        text = table.cell(column, positions[0])
+        return f"{table.where(positions)}: '{text}' in column '{column}'"
+
+    if cells.is_timestamp:
+        instants = np.array(cells.values.to_numpy(), dtype="datetime64[us]")
+    else:
+        codes, text = cells.distinct_text()
+        name = f"{table.name}, column '{column}'"
+        texts = _Texts(text, name, lambda flagged: quote(spread(flagged, codes, False)))
+        instants = spread(_parse(texts, date_format), codes, NOT_A_DATE)
+    _check_range(instants, quote)
+    if not allow_blank:
+        table.require_filled(column, np.isnat(instants), "date")
+    return instants
+
+
+def parse_date(value: Any, option: str, date_format: str | None = None) -> np.datetime64:
+    """The value of an option such as ``--split``, as a naive ``datetime64[us]``."""
+    text = object_text(value).strip()
+    texts = _Texts(pa.array([text or None], pa.string()), option, lambda _: f"{option} '{text}'")
+    if says_missing(texts.values)[0]:
+        raise DataError(f"{option} '{text}' is not a date. Write it like 2024-12-31.")
+    is_typed = isinstance(value, datetime.date | np.datetime64)
+    instants = _parse(texts, None if is_typed else _checked(date_format))
+    _check_range(instants, texts.quote)
+    return instants[0]
+
+
+def _checked(date_format: str | None) -> str | None:
+    if date_format is None:
+        return None
+    if "%" in date_format:
+        if not re.search("%[YyGcx]", date_format):
+            raise DataError(f"--date-format '{date_format}' has no year. Add %Y or %y.")
+        return date_format
+    word = date_format.strip().lower()
+    if re.fullmatch(r"(d+|m+|y+|[-/. ])+", word):  # Such as dd/mm/yyyy.
+        word = "".join(dict.fromkeys(re.findall("[dmy]", word)))
+    if word not in (*ORDERS, "excel", "none"):
+        raise DataError(
+            f"--date-format '{date_format}' is not a date format. Give dmy, mdy, ymd, excel, "
+            "none, or a pattern such as %d/%m/%Y."
+        )
+    return word
+
+
+def _without_point_zero(text: pa.Array) -> pa.Array:
+    """pandas writes 20240131.0 when a column of such dates has a blank."""
+    return pc.replace_substring_regex(text, r"^(\d{8})[.,]0+$", r"\1")
+
+
+def _parse(texts: _Texts, date_format: str | None) -> np.ndarray:
+    text = _without_point_zero(texts.values)
+    instants = np.full(len(text), NOT_A_DATE)
+    is_pattern = date_format is not None and "%" in date_format
+    if date_format and is_pattern:
+        instants = _by_pattern(text, date_format)
+    elif date_format == "excel":
+        instants = _from_serials(text)
+    elif date_format in ("dmy", "mdy"):
+        unpacked = pc.replace_substring_regex(text, r"^(\d\d?)(\d\d)((?:19|20)\d\d)$", r"\1/\2/\3")
+        # 20121212 is year first whatever the option says: a year never starts with a month.
+        text = pc.if_else(matches(text, r"^\d{7,8}$"), unpacked, text)
+    todo = np.isnat(instants) & ~says_missing(text)
+    if todo.any():
+
+        def quote(flagged: Bools) -> str:
+            among_all = np.zeros(len(todo), dtype=bool)
+            among_all[todo] = flagged
+            return texts.quote(among_all)
+
+        rest = _Texts(text.filter(todo), texts.name, quote)
+        # A pattern that fits some cells leaves no room for another order in the others.
+        strict = is_pattern and not np.isnat(instants).all()
+        instants[todo] = _read_freely(rest, date_format, strict=strict)
+    bad = todo & np.isnat(instants)
+    if bad.any():
+        under = f" under --date-format {date_format}" if date_format else ""
+        raise DataError(
+            f"{texts.quote(bad)} is not a date{under}. Write it like 2024-12-31, or give a "
+            "--date-format that fits, such as %d/%m/%Y, or excel for Excel's numbers."
+        )
+    return instants
+
+
+def _by_pattern(text: pa.Array, pattern: str) -> np.ndarray:
+    try:
+        parsed = pd.to_datetime(text.to_pylist(), format=pattern, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise DataError(
+            f"--date-format '{pattern}' is not a date format: {error}. Give dmy, mdy, ymd or a "
+            "pattern such as %d/%m/%Y."
+        ) from None
+    return np.array(parsed.tz_localize(None), dtype="datetime64[us]")
+
+
+def _from_serials(text: pa.Array) -> np.ndarray:
+    spelling = Spelling.of(text)
+    days = np.fmax(spelling.values("."), spelling.values(","))  # 45.123 is day 45123.
+    decimals = np.fmin(spelling.values("."), spelling.values(","))
+    days = spread(np.where(days > 1e5, decimals, days), spelling.codes, np.nan)
+    known = (days > 60) & (days < 3e6)  # Before day 61 Excel counts a 29 February 1900.
+    milliseconds = np.round(np.where(known, days, 0) * 86_400_000).astype("timedelta64[ms]")
+    return np.where(known, _EXCEL_EPOCH + milliseconds, NOT_A_DATE)
+
+
+def _read_freely(texts: _Texts, date_format: str | None, *, strict: bool) -> np.ndarray:
+    try:
+        return np.array(texts.values.cast(pa.timestamp("us")).to_numpy())
+    except pa.ArrowInvalid:
+        readings = Readings.of(texts.values)
+    if date_format and "%" in date_format and (strict or readings.numeric.any()):
+        return np.where(readings.numeric, NOT_A_DATE, readings.instants["dmy"])
+    order = date_format if date_format in ORDERS else _choose_order(texts, readings)
+    instants = readings.instants[str(order)]
+    if np.isnat(instants).any():
+        return instants
+    if readings.short_year.any():
+        note(f"{texts.name}: read years of two digits as 1969 to 2068.")
+    if readings.zoned.any() and not readings.zoned.all():
+        warn(
+            f"{texts.quote(~readings.zoned)} has no offset from UTC, but other cells have one. "
+            "Read it as UTC."
+        )
+    _warn_if_swapped(texts, readings, instants)
+    return instants
+
+
+def _choose_order(texts: _Texts, readings: Readings) -> str:
+    numeric = readings.numeric
+    if not numeric.any():
+        return "dmy"
+    fits = {order: ~np.isnat(readings.instants[order]) & numeric for order in ORDERS}
+    best = max(ORDERS, key=lambda order: fits[order].sum())
+    if not fits[best][numeric].all():
+        day_only, month_only = fits["dmy"] & ~fits["mdy"], fits["mdy"] & ~fits["dmy"]
+        if day_only.any() and month_only.any():
+            raise DataError(
+                f"{texts.quote(day_only)} has the day first, but {texts.quote(month_only)} has "
+                "the month first. Write all dates in one order."
+            )
+        return best  # The cells that do not fit are named next.
+    chosen = readings.instants[best]
+    for rival in ORDERS:
+        other = readings.instants[rival]
+        differs = numeric & (other != chosen)
+        if not fits[rival][numeric].all() or not differs.any():
+            continue
+        # Nearly any dd/mm/yy is also a yy/mm/dd. Days taken for years spread over decades.
+        if rival == "ymd" and np.ptp(other[numeric]) > 2 * np.ptp(chosen[numeric]):
+            continue
+        first, second = (str(one[differs][0])[:10] for one in (chosen, other))
+        raise DataError(
+            f"{texts.quote(differs)} can be {first} or {second}. Give --date-format {best} for "
+            f"the first or --date-format {rival} for the second."
+        )
+    note(f"{texts.name}: read the dates with the {_ORDER_NAMES[best]}.")
+    return best
+
+
+def _warn_if_swapped(texts: _Texts, readings: Readings, instants: np.ndarray) -> None:
+    """A spreadsheet set to the other order converts the dates it can, wrongly, and no others."""
+    late = pd.DatetimeIndex(instants).day > 12
+    numeric = readings.numeric
+    if numeric.any() and (~numeric).sum() >= 3 and (late == numeric).all():
+        warn(
+            f"{texts.quote(~numeric)} may have its day and month swapped: a spreadsheet seems to "
+            "have converted only the dates up to the 12th. Export the dates again as yyyy-mm-dd."
+        )
+
+
+def _check_range(instants: np.ndarray, quote: Callable[[Bools], str]) -> None:
+    outside = (instants < _EARLIEST) | (instants >= _LATEST)
+    if outside.any():
+        raise DataError(
+            f"{quote(outside)} is a slip or stands for 'no date': dates run from {_EARLIEST} to "
+            f"{_LATEST - np.timedelta64(1, 'D')}. Correct it, or leave it blank."
+        )

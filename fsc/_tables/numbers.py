@@ -1,0 +1,146 @@
+"""The numbers in a table's column, and the choice of its decimal mark."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fsc._arrays import Bools, Floats
+from fsc._errors import DataError
+from fsc._notes import note, warn
+from fsc._tables.cells import NO_TEXT, Cells, as_mask, matches, spread
+from fsc._tables.number_text import MARKS, Spelling, as_floats, other_mark, plain_floats
+from fsc._words import counted
+
+if TYPE_CHECKING:
+    from fsc._tables.table import Table
+
+_SAMPLE = 2_000
+# Evidence from fewer texts than this share may be a slip of the finger.
+_STRAY = 0.05
+
+
+def read_numbers(table: Table, column: str) -> tuple[Floats, Bools]:
+    """The column's values, NaN where blank or unreadable, and which cells are unreadable."""
+    cells = table.cells(column)
+    if cells.is_timestamp:
+        return np.full(len(table), np.nan), ~cells.blank()
+    values = plain_floats(cells.values) if _point_is_safe(table, cells) else None
+    if values is None:
+        values, unreadable = _read_text(table, column, _untyped(cells))
+        if cells.typed is not None:
+            values[cells.typed] = as_floats(cells.values.filter(cells.typed))
+    else:
+        unreadable = np.zeros(len(values), dtype=bool)
+    infinite = np.isinf(values)
+    values[infinite] = np.nan
+    return values, unreadable | infinite
+
+
+def require_numbers(table: Table, column: str, *, allow_blank: bool = False) -> Floats:
+    """The column's values, or an error that names the cells that are not numbers."""
+    values, unreadable = read_numbers(table, column)
+    if unreadable.any():
+        bad = np.flatnonzero(unreadable)
+        raise DataError(
+            f"{table.where(bad)}: '{table.cell(column, bad[0])}' in column '{column}' is not a "
+            "number. Correct the cell, or choose another column."
+        )
+    if not allow_blank:
+        table.require_filled(column, np.isnan(values), "number")
+    return values
+
+
+def _untyped(cells: Cells) -> pa.ChunkedArray:
+    return cells.values if cells.typed is None else pc.if_else(cells.typed, NO_TEXT, cells.values)
+
+
+def _point_is_safe(table: Table, cells: Cells) -> bool:
+    """Whether the cells mean what a program takes them for, if it can read them all."""
+    if not cells.is_text:
+        return True
+    text = _untyped(cells)
+    head = Spelling.of(text[:_SAMPLE])
+    if head.evidence(".") > _STRAY * head.ambiguous.sum() and table.decimal != ",":
+        return True
+    return not pc.any(pc.match_substring(text, ".")).as_py()
+
+
+def _read_text(table: Table, column: str, text: pa.ChunkedArray) -> tuple[Floats, Bools]:
+    spelling = Spelling.of(text)
+    if mixed := spelling.mixed_currencies():
+        first, second = (int(np.argmax(spelling.codes == at)) for at in mixed[:2])
+        raise DataError(
+            f"{table.name}: column '{column}' mixes currencies: '{table.cell(column, first)}' in "
+            f"row {table.rows[first]} and '{table.cell(column, second)}' in row "
+            f"{table.rows[second]}. Convert the amounts to one currency."
+        )
+    values = spelling.values(_decimal_mark(table, column, spelling))
+    dashes = np.flatnonzero(spread(matches(spelling.text, "^[-–—]$"), spelling.codes, False))
+    if len(dashes):
+        warn(
+            f"{table.where(dashes)}: read {counted(len(dashes), 'lone dash cell')} in column "
+            f"'{column}' as blank. If a dash means zero, write 0."
+        )
+    unreadable = np.isnan(values) & ~spelling.missing
+    return spread(values, spelling.codes, np.nan), spread(unreadable, spelling.codes, False)
+
+
+def _decimal_mark(table: Table, column: str, spelling: Spelling) -> str:
+    """Decide from the column itself, then the option, the other columns and the separator."""
+    best = max(MARKS, key=spelling.evidence)
+    support, against = spelling.evidence(best), spelling.evidence(other_mark(best))
+    doubtful = int(spelling.ambiguous.sum())
+    if table.decimal and (against or support <= _STRAY * doubtful):
+        return table.decimal
+    if not doubtful or (support > _STRAY * doubtful and against <= _STRAY * support):
+        if support and table.decimal not in (None, best):
+            note(
+                f"{table.name}: column '{column}' can only be read with the decimal mark "
+                f"'{best}', so --decimal does not apply to it."
+            )
+        return best
+    mark = None if against else _mark_of_file(table, column, spelling)
+    if mark is None or (support and mark != best):
+        _ask_for_mark(table, column, spelling)
+    example = spelling.text.filter(spelling.ambiguous)[0].as_py()
+    if mark == "," or "," in example:
+        value = spelling.values(mark)[spelling.ambiguous][0]
+        note(
+            f"{table.name}: read '{example}' in column '{column}' as {value:g}, as the rest of "
+            f"the table suggests. If that is wrong, give --decimal '{other_mark(mark)}'."
+        )
+    return mark
+
+
+def _mark_of_file(table: Table, column: str, spelling: Spelling) -> str | None:
+    shown = set()
+    for name in table.columns:
+        cells = table.cells(name).head(_SAMPLE)
+        if name != column and cells.is_text:
+            other = Spelling.of(_untyped(cells))
+            if (other.readable() | other.missing).sum() >= (1 - _STRAY) * len(other.text):
+                shown |= {mark for mark in MARKS if other.evidence(mark)}
+    if len(shown) == 1:
+        return shown.pop()
+    commas = as_mask(pc.match_substring(spelling.bare, ","))[spelling.ambiguous]
+    if not commas.any():
+        return "." if table.usual_decimal == "." else None
+    if shown or not commas.all():
+        return None
+    # Three fixed decimals leave no whole numbers; groups of thousands leave the small ones.
+    mark = "." if (spelling.readable() & ~spelling.ambiguous).any() else ","
+    return mark if mark == table.usual_decimal else None
+
+
+def _ask_for_mark(table: Table, column: str, spelling: Spelling) -> NoReturn:
+    positions = np.flatnonzero(spread(spelling.ambiguous, spelling.codes, False))
+    point, comma = (spelling.values(mark)[spelling.codes[positions[0]]] for mark in MARKS)
+    raise DataError(
+        f"{table.where(positions)}: '{table.cell(column, positions[0])}' in column '{column}' "
+        f"can be {point:g} or {comma:g}. Give --decimal '.' for the first or --decimal ',' for "
+        "the second."
+    )
