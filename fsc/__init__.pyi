@@ -26,7 +26,7 @@ from ._model.compare import likelihood_ratio_test as likelihood_ratio_test
 from ._model.handwritten import make_model as make_model
 from ._model.handwritten import paper_model as paper_model
 from ._model.model import Model as Model
-from ._model.model_file import load as load
+from ._model.model import load as load
 from ._pricing.cost_distribution import CostDistribution as CostDistribution
 from ._pricing.optimize import optimize as optimize
 from ._pricing.optimize import visit_cost_curve as visit_cost_curve

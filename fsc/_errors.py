@@ -1,8 +1,13 @@
 """The exceptions and the warning that users can catch."""
 
+from fsc._dialect import for_caller
+
 
 class FscError(Exception):
     """Root of every error that fsc raises on purpose. Its message names the cause and the cure."""
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 class DataError(FscError, ValueError):

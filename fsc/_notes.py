@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType
 
+from fsc._dialect import for_caller
 from fsc._errors import FscWarning
 
 
@@ -27,24 +28,24 @@ class Noted:
     @property
     def notes(self) -> list[str]:
         """What was chosen, merged, assumed or left out."""
-        return [item.text for item in self._notes if not item.is_warning]
+        return [for_caller(item.text) for item in self._notes if not item.is_warning]
 
     @property
     def warnings(self) -> list[str]:
         """What may make the result unfit for use."""
-        return [item.text for item in self._notes if item.is_warning]
+        return [for_caller(item.text) for item in self._notes if item.is_warning]
 
 
 def _tell_python(item: Note) -> None:
     if not item.is_warning:
-        logging.getLogger("fsc").info(item.text)
+        logging.getLogger("fsc").info(for_caller(item.text))
         return
     # Point at the user's line, however deep in the package the warning arose.
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
         frame, level = frame.f_back, level + 1
-    warnings.warn(item.text, FscWarning, stacklevel=level)
+    warnings.warn(for_caller(item.text), FscWarning, stacklevel=level)
 
 
 _listener: ContextVar[Callable[[Note], None]] = ContextVar("listener", default=_tell_python)

@@ -17,6 +17,7 @@ LAYERS = (
     *("_engines", "_simulation", "_pricing", "_evaluation", "_diagnostics"),
     *("_crosscheck", "_report", "plots.py", "_cli", "__main__.py"),
 )
+INTERNAL = ("Model.process", "Model.training")
 
 
 def layer(name):
@@ -48,7 +49,7 @@ def surface():
         yield line(name, item.__init__ if name in ("Contract", "IntensityFitter") else item)
         if inspect.isclass(item) and not issubclass(item, Exception):
             for member in sorted({*dir(item), *getattr(item, "__dataclass_fields__", ())}):
-                if not member.startswith("_"):
+                if not member.startswith("_") and f"{name}.{member}" not in INTERNAL:
                     yield line(f"{name}.{member}", getattr(item, member, None))
     for name, command in import_module("fsc._cli.main").cli.commands.items():
         yield " ".join([f"fsc {name}", *(flag for item in command.params for flag in item.opts)])
@@ -63,7 +64,8 @@ def test_the_public_surface_is_the_promised_one():
 @pytest.mark.parametrize(
     "path", [path for path in SOURCES if b">>> " in path.read_bytes()], ids=lambda path: path.stem
 )
-def test_docstring_examples_run(path):
+def test_docstring_examples_run(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     name = ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
     result = doctest.testmod(import_module(name), extraglobs={"fsc": fsc})
     assert (result.failed, result.attempted > 0) == (0, True)

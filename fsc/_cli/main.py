@@ -5,8 +5,11 @@ import sys
 import click
 
 from fsc import __version__
-from fsc._cli.checking_commands import backtest, crosscheck, evaluate, export
-from fsc._cli.pricing_commands import check, demo, fit, optimize, portfolio, price, quote, simulate
+from fsc._cli.checking_commands import crosscheck, export
+from fsc._cli.judging_commands import backtest, evaluate
+from fsc._cli.pricing_commands import demo, fit, price
+from fsc._cli.quoting_commands import optimize, portfolio, quote, simulate
+from fsc._cli.reading_commands import check
 
 
 class _Commands(click.Group):

@@ -1,42 +1,21 @@
-"""The commands that read, fit, price and simulate. Heavy imports wait until one runs."""
+"""The commands that fit and price a log. Heavy imports wait until one runs."""
 
 import shlex
 from pathlib import Path
-from typing import Any
 
 import fsc
+from fsc._cli.contract_options import AT, CONTRACT, RISK, make_contract
+from fsc._cli.model_options import MODEL, fit_model
 from fsc._cli.options import (
-    AT,
-    CONTRACT,
-    EVENTS,
-    FILE,
     FORMAT,
-    LOG,
-    MODEL,
     PARALLEL,
     REPORT,
-    RISK,
-    OptionGroup,
     Options,
-    choice,
-    option,
-    pairs,
-    split_at,
 )
+from fsc._cli.reading_options import FILE, LOG, log_argument, read_log
 from fsc._cli.running import command
 from fsc._cli.screen import Screen
-from fsc._cli.steps import (
-    fit_model,
-    load_model,
-    log_argument,
-    make_contract,
-    model_argument,
-    output,
-    read_log,
-    whom_to_quote,
-    write_result,
-    write_table,
-)
+from fsc._cli.steps import output, write_result, write_table
 
 
 @output("DIR", "Where to write the log and the results. Default: fsc-demo.", default="fsc-demo")
@@ -88,26 +67,6 @@ def price(screen: Screen, options: Options) -> None:
     screen.files(paths)
 
 
-@FORMAT
-@LOG
-@FILE
-@log_argument
-@command("fsc check events.csv", "fsc check orders.csv --event-col 'Job type' --maintenance PM")
-def check(screen: Screen, options: Options) -> None:
-    """Show how a log is read: events, covariates, rows and money."""
-    from fsc._cli import summaries
-
-    fleet = read_log(options)
-    covariates = fleet.covariates
-    summaries.show_fleet(screen, fleet)
-    if fleet.pm_interval:
-        screen.say(f"The usual time between visits is {fleet.pm_interval:.6g}.")
-    screen.result(fleet.summary, "Events")
-    if len(covariates):
-        screen.table(covariates, "Covariates")
-    summaries.show_account(screen, fleet)
-
-
 @output("FILE", "Save the model, as JSON.")
 @FORMAT
 @MODEL
@@ -131,115 +90,3 @@ def fit(screen: Screen, options: Options) -> None:
     screen.table(model.fit_statistics, "Fit")
     if options["output"]:
         screen.files([options["output"]])
-
-
-@EVENTS
-@AT
-@OptionGroup(
-    "Options",
-    option("--period", "TIME", "Give the price and the level fee by period.", type=float),
-)
-@FORMAT
-@CONTRACT
-@RISK
-@LOG
-@FILE
-@PARALLEL
-@model_argument
-@command(
-    "fsc quote model.json --duration 2 --machines new-orders.csv --format csv",
-    "fsc quote paper --duration 5 --deductible 50 --risk",
-    "fsc quote paper --duration 5 --discount-rate 0.04 --period 1",
-)
-def quote(screen: Screen, options: Options) -> None:
-    """Price contracts from a saved model.
-
-    Prices every profile, the rows of --machines or the machines of --events. MODEL is
-    a model file, or the word 'paper'.
-    """
-    contract, model = make_contract(options), load_model(options)
-    whom, settings = whom_to_quote(options, model), RISK.given(options) | PARALLEL.given(options)
-    if options["at"] and (whom["machines"] is not None or options["period"] is not None):
-        raise fsc.ContractError("--at lists profiles. Leave out --machines, --events and --period.")
-    if options["period"] is not None:
-        if {*settings} - {"paths", "seed"}:
-            raise fsc.ContractError("--period gives prices and fees only. Quote the risk apart.")
-        table = fsc.price_by_period(model, contract, period=options["period"], **whom, **settings)
-    elif options["at"]:
-        settings.setdefault("ci", False)
-        table = fsc.tariff(model, contract, at=options["at"], **settings)
-    else:
-        table = fsc.quote(model, contract, **whom, **settings)
-    screen.result(table)
-
-
-@EVENTS
-@FORMAT
-@CONTRACT
-@RISK.only("levels", "at_price", "paths", "seed")
-@LOG
-@FILE
-@PARALLEL
-@model_argument
-@command("fsc portfolio model.json --duration 2 --events events.csv --at-price 2500000")
-def portfolio(screen: Screen, options: Options) -> None:
-    """Measure the process and parameter risk of a book."""
-    contract, model = make_contract(options), load_model(options)
-    if not (options["events"] or options["machines"]):
-        raise fsc.DataError("A portfolio needs its machines. Give --machines FILE or --events LOG.")
-    settings = whom_to_quote(options, model) | RISK.given(options) | PARALLEL.given(options)
-    screen.result(fsc.portfolio_risk(model, contract, **settings))
-
-
-@EVENTS
-@OptionGroup("Options", option("--curve", "", "Print the price of every schedule instead."))
-@FORMAT
-@CONTRACT
-@LOG
-@FILE
-@model_argument
-@command("fsc optimize model.json --duration 5", "fsc optimize paper --duration 12 --curve")
-def optimize(screen: Screen, options: Options) -> None:
-    """Find the cheapest visit schedule and its saving."""
-    contract, model = make_contract(options), load_model(options)
-    search = fsc.visit_cost_curve if options["curve"] else fsc.optimize
-    screen.result(search(model, contract, **whom_to_quote(options, model)))
-
-
-def _values(text: str) -> list[Any]:
-    pieces = split_at(",")(text)
-    try:
-        return [float(piece) for piece in pieces]
-    except ValueError:
-        return pieces
-
-
-_SIMULATION = OptionGroup(
-    "Options",
-    option("--size", "N", "The number of new machines.", type=int),
-    option("--seed", "N", "The same seed gives the same log.", type=int),
-    option("--machines", "FILE", "Instead of --size: these machines, each from its state."),
-    pairs("--covariate covariates", "NAME=V1,V2", "Draw it from these values.", _values),
-    option("--observation", "TIME", "How long each is followed. Default: 3 to 5.", type=float),
-    option("--pm-interval", "TIME", "The time between visits.", type=float),
-    option("--covariate-paths", "FILE", "Rows of machine, time and covariates from then on."),
-    pairs("--downtime", "LABEL=TIME", "Time without risk after such an event.", float),
-    choice("--layout", "fsc paper", "Our event log, or the paper's table."),
-)
-
-
-@output("FILE", "The log: .csv, .csv.gz or .parquet. Default: standard output.")
-@_SIMULATION
-@model_argument
-@command("fsc simulate paper --size 5000 --seed 1 -o events.csv")
-def simulate(screen: Screen, options: Options) -> None:
-    """Draw an event log from a model."""
-    if Path(options["output"] or "").suffix.lower() in (".xlsx", ".xls", ".rds", ".rdata"):
-        raise fsc.OutputError(f"Cannot write {options['output']}. Use .csv, .csv.gz or .parquet.")
-    log = fsc.simulate(load_model(options), **_SIMULATION.given(options))
-    if options["output"]:
-        write_table(log, options["output"])
-        screen.say(f"Wrote {len(log):,} rows to {options['output']}.")
-    else:
-        screen.form = "csv"
-        screen.result(log)

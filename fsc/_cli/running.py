@@ -9,6 +9,7 @@ import click
 
 from fsc._cli.options import Command
 from fsc._cli.screen import Screen, write
+from fsc._dialect import command_line
 from fsc._errors import FscError
 from fsc._notes import listen
 from fsc._work import cluster
@@ -19,6 +20,7 @@ def command(*examples: str) -> Callable[[Callable[..., Any]], click.Command]:
 
     def register(function: Callable[..., Any]) -> click.Command:
         @functools.wraps(function)
+        @command_line()
         def run(**options: Any) -> None:
             screen = Screen(options.get("form"))
             try:

@@ -1,25 +1,59 @@
 """Matching a contract and some machines to a model."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fsc import _limits
+from fsc._arrays import Floats, Ints, group_rows
 from fsc._contracts.contract import Contract
+from fsc._contracts.machines_to_quote import machine_frame
 from fsc._contracts.terms import Terms
-from fsc._engines.renewal.engine import Book
 from fsc._errors import ContractError, ModelError
 from fsc._history.log import Role
 from fsc._model.model import Model
 from fsc._notes import note, warn
-from fsc._process.machines import Machines, machine_frame
+from fsc._process.machines import Machines
 from fsc._process.visits import Schedule
 from fsc._words import counted
 
 _SNAP = 0.02
 _FAR_AGE = 1.5
 _FAR_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Book:
+    """Contracts to price: the same terms for machines that each have a state and a horizon."""
+
+    model: Model
+    terms: Terms
+    machines: Machines
+    schedule: Schedule
+    horizon: Floats  # At most the contract's duration.
+
+    def __len__(self) -> int:
+        return len(self.machines)
+
+    def take(self, rows: Any) -> "Book":
+        return replace(
+            self,
+            machines=self.machines.take(rows),
+            schedule=self.schedule.take(rows),
+            horizon=self.horizon[rows],
+        )
+
+    def distinct(self) -> tuple[Ints, Ints]:
+        """Each contract's group among those that are alike, and each group's first."""
+        machines = self.machines
+        keys = [machines.profile, machines.state, machines.overhaul_age, machines.visit_age]
+        keys += [self.schedule.first, self.horizon, self.schedule.visits(self.horizon)]
+        keys.append(machines.multiplier)
+        if self.model.process.frailty_variance:
+            keys += [machines.past_failures, machines.expected_failures]
+        return group_rows(keys, len(self))
 
 
 def open_book(
@@ -39,10 +73,14 @@ def check_arguments(model: Any, contract: Any) -> None:
 
 
 def make_book(model: Model, contract: Contract, frame: pd.DataFrame) -> Book:
-    machines = Machines.of(model, frame)
+    machines = Machines.of(model.process, frame)
     horizon = np.full(len(machines), contract.duration)
     book = Book(
-        model, Terms(model, contract), machines, _schedule(model, contract, machines), horizon
+        model,
+        Terms(model.process, contract),
+        machines,
+        _schedule(model, contract, machines),
+        horizon,
     )
     _warn_if_far(book)
     return book
@@ -59,7 +97,7 @@ def _snapped(model: Model, contract: Contract) -> float | None:
 
 def _schedule(model: Model, contract: Contract, machines: Machines) -> Schedule:
     interval = contract.pm_interval
-    if model._kind_index(Role.VISIT) is None:
+    if model.process.kind_index(Role.VISIT) is None:
         if contract.pm_visits or (interval or np.inf) < np.inf:
             raise ContractError(
                 "The model's log had no maintenance visits, so their cost and effect are unknown. "
@@ -84,7 +122,7 @@ def _schedule(model: Model, contract: Contract, machines: Machines) -> Schedule:
 
 
 def _warn_if_far(book: Book) -> None:
-    training, machines = book.model._training, book.machines
+    training, machines = book.model.training, book.machines
     if training is None:
         return
     reached = machines.age + book.horizon
@@ -95,7 +133,7 @@ def _warn_if_far(book: Book) -> None:
             "baseline's form, not on experience."
         )
     for name in machines.profiles.columns:
-        if (span := book.model._variables[name].range) is not None:
+        if (span := book.model.process.variables[name].range) is not None:
             values = np.asarray(machines.profiles[name], dtype=float)[machines.profile]
             outside = np.maximum(span[0] - values, values - span[1])
             if (far := outside > _FAR_SHARE * (span[1] - span[0])).any():

@@ -17,10 +17,10 @@ from scipy.optimize import minimize
 from fsc._arrays import Floats, run_ends, run_starts, sum_by
 from fsc._crosscheck.reference_data import INTERVALS, Tables
 
-Terms = dict[str, Any]
+Parameters = dict[str, Any]
 
 # The hazard and its integral at the effective age v.
-BASELINES: dict[str, tuple[Callable[[Terms, Any], Any], Callable[[Terms, Any], Any]]] = {
+BASELINES: dict[str, tuple[Callable[[Parameters, Any], Any], Callable[[Parameters, Any], Any]]] = {
     "linear": (
         lambda p, v: p["alpha"] * v + p["gamma"],
         lambda p, v: p["alpha"] * v**2 / 2 + p["gamma"] * v,
@@ -79,18 +79,18 @@ class RecurrentFitter(ParametricRegressionFitter):
         self.mean_age = np.average(rows["stop"], weights=self.failures)
         super().__init__()
 
-    def values(self, params: Terms) -> Terms:
+    def values(self, params: Parameters) -> Parameters:
         values = {t: _BOUNDED.get(t, _POSITIVE)[0](params[t][0]) for t in self.terms}
         if "alpha" in values:
             values["alpha"] = values["alpha"] / self.mean_age
         return {**_LEFT_OUT, **values}
 
-    def params_at(self, values: Terms, effects: Floats) -> Terms:
+    def params_at(self, values: Parameters, effects: Floats) -> Parameters:
         values = {**values, "alpha": values.get("alpha", 0.0) * self.mean_age}
         params = {t: np.array([_BOUNDED.get(t, _POSITIVE)[1](values[t])]) for t in self.terms}
         return {**params, "effects": effects} if len(effects) else params
 
-    def _create_initial_point(self, *_: Any) -> list[Terms]:
+    def _create_initial_point(self, *_: Any) -> list[Parameters]:
         """The fleet's crude rate and no effects. Weibull can have several peaks in kappa."""
         neutral = dict.fromkeys(("shape", "scale", "rate"), 1.0)
         neutral |= {"alpha": 0.5 / self.mean_age, "gamma": 0.5, "variance": 0.5}
@@ -98,25 +98,25 @@ class RecurrentFitter(ParametricRegressionFitter):
         kappas = [0.5, 0.05, 0.95, 0.999] if several else [0.5]
         return [self.params_at({**neutral, "kappa": k}, 0 * self.precision) for k in kappas]
 
-    def _baseline(self, which: int, params: Terms, age: Floats, xs: Any) -> Any:
+    def _baseline(self, which: int, params: Parameters, age: Floats, xs: Any) -> Any:
         values, worn = self.values(params), self.worn[xs.df.index]
         # 0 ** shape has no derivative.
         effective = anp.maximum(age - worn + (1 - values["kappa"]) * worn, 1e-100)
         risk = anp.exp(anp.dot(xs["effects"], params["effects"])) if "effects" in params else 1.0
         return risk * BASELINES[self.form][which](values, effective)
 
-    def _hazard(self, params: Terms, age: Floats, xs: Any) -> Any:
+    def _hazard(self, params: Parameters, age: Floats, xs: Any) -> Any:
         return self._baseline(0, params, age, xs)
 
-    def _cumulative_hazard(self, params: Terms, age: Floats, xs: Any) -> Any:
+    def _cumulative_hazard(self, params: Parameters, age: Floats, xs: Any) -> Any:
         return self._baseline(1, params, age, xs)
 
-    def expected(self, params: Terms, stop: Floats, start: Floats, xs: Any) -> Any:
+    def expected(self, params: Parameters, stop: Floats, start: Floats, xs: Any) -> Any:
         to_start = self._cumulative_hazard(params, start, xs) * (start > 0)
         return self._cumulative_hazard(params, stop, xs) - to_start
 
     def _log_likelihood_right_censoring(
-        self, params: Terms, times: Any, failed: Any, weights: Any, start: Floats, xs: Any
+        self, params: Parameters, times: Any, failed: Any, weights: Any, start: Floats, xs: Any
     ) -> Any:
         """lifelines' own mean log-likelihood, plus what it has no option for."""
         extra = 0.0
@@ -130,7 +130,7 @@ class RecurrentFitter(ParametricRegressionFitter):
         own = super()._log_likelihood_right_censoring(params, times, failed, weights, start, xs)
         return own + extra / len(start)
 
-    def _frailty(self, params: Terms, expected: Any) -> Any:
+    def _frailty(self, params: Parameters, expected: Any) -> Any:
         """What integrating out the gamma frailty adds."""
         variance = self.values(params)["variance"] + 1e-9  # The formula divides by it.
         running = anp.cumsum(expected)[run_ends(run_starts(self.machine))]
@@ -141,7 +141,7 @@ class RecurrentFitter(ParametricRegressionFitter):
         return anp.sum(anp.log1p(earlier * variance)) + anp.sum(total - mixed)
 
 
-def _rescale(values: Terms, factor: Any, unit: float) -> Terms:
+def _rescale(values: Parameters, factor: Any, unit: float) -> Parameters:
     """The terms of ``factor`` times a baseline, on a clock whose unit is ``unit`` of the new."""
     stretch = factor ** (1 / values.get("shape", 1.0)) / unit
     by = {"alpha": factor / unit**2, "gamma": factor / unit, "rate": stretch, "scale": 1 / stretch}
@@ -197,10 +197,10 @@ class _Refit:
         self.xs = DataframeSlicer(fitter.regressors.transform_df(frame))
         self.blocks = fitter.params_.index.get_level_values(0)
 
-    def _params(self, point: Any) -> Terms:
+    def _params(self, point: Any) -> Parameters:
         return {name: point[np.flatnonzero(self.blocks == name)] for name in self.blocks.unique()}
 
-    def _log_likelihood(self, params: Terms) -> Any:
+    def _log_likelihood(self, params: Parameters) -> Any:
         size, failed = len(self.stop), self.fitter.failures > 0
         arguments = (self.stop, None), failed, np.ones(size), self.start, self.xs
         return size * self.fitter._log_likelihood_right_censoring(params, *arguments)
@@ -214,7 +214,7 @@ class _Refit:
         rows = zip(self.ours["term"], self.is_effect, position, strict=True)
         return anp.array([effects[j] if is_effect else values[t] for t, is_effect, j in rows])
 
-    def _our_params(self) -> Terms:
+    def _our_params(self) -> Parameters:
         effects = self.ours["estimate"].to_numpy()[self.is_effect]
         values = dict(zip(self.fitter.terms, self.ours["estimate"][~self.is_effect], strict=True))
         values = _rescale(values, np.exp(effects @ self.mean), 1 / self.unit)

@@ -10,14 +10,17 @@ import pandas as pd
 from fsc._arrays import Ints, distinct_rows
 from fsc._errors import DataError, ModelError
 from fsc._fitting.cost_fit import CostData
+from fsc._fitting.cost_regression import _FEWEST_FOR_SHAPE
+from fsc._fitting.samples import Sample
 from fsc._formulas.design import INTERCEPT, Column, Design
 from fsc._history.fleet import Fleet
-from fsc._model.model import Model, Part
+from fsc._model.model import Model
 from fsc._notes import collect
 from fsc._process.copula import Copula
-from fsc._process.costs import _FEWEST_FOR_SHAPE, Cost
+from fsc._process.costs import Cost
 from fsc._process.intensity import Intensity
-from fsc._process.logit import Sample, TypeLogit
+from fsc._process.logit import TypeLogit
+from fsc._process.process import Part
 from fsc._words import counted
 
 INTERVALS, TYPES, COSTS, PAIRS = "intervals.csv", "types.csv", "costs.csv", "pairs.csv"
@@ -41,7 +44,7 @@ def make_tables(model: Model, fleet: Fleet) -> Tables:
 def _require_own_fleet(model: Model, fleet: Fleet) -> None:
     if not isinstance(model, Model) or not isinstance(fleet, Fleet):
         raise ModelError("Give a Model and then the Fleet that it was fitted to.")
-    seen = model._training
+    seen = model.training
     if seen is None:
         raise ModelError(
             "This model was written by hand, so it has no estimates to check. Give one from "
@@ -100,13 +103,17 @@ class _Table:
 
 class _Builder:
     def __init__(self, model: Model, fleet: Fleet) -> None:
-        assert model._training is not None
-        self.model, self.fleet, self.robust = model, fleet, model._training.robust
-        self.unit_costs = model._training.unit_costs
-        self.cost_data = CostData(fleet, model._kinds, self.unit_costs, model._cost_variables)
-        self.kinds = {kind.label: kind for kind in model._kinds}
+        assert model.training is not None
+        self.model, self.fleet, self.robust = model, fleet, model.training.robust
+        self.unit_costs = model.training.unit_costs
+        self.cost_data = CostData(
+            fleet, model.process.kinds, self.unit_costs, model.process.cost_variables
+        )
+        self.kinds = {kind.label: kind for kind in model.process.kinds}
         self.samples = {
-            name: sample for name in model._costs if (sample := self._sample(name)) is not None
+            name: sample
+            for name in model.process.costs
+            if (sample := self._sample(name)) is not None
         }
         self.data = {
             INTERVALS: self._intervals(),
@@ -119,7 +126,7 @@ class _Builder:
 
     def tables(self) -> Tables:
         priors = []
-        for name, part in self.model._parts.items():
+        for name, part in self.model.process.parts.items():
             if size := len(part.estimates.names):
                 self._describe(name, part)
                 priors += [part.estimates.priors.get(i, 0.0) for i in range(size)]
@@ -152,7 +159,11 @@ class _Builder:
             "last_pm": line.last_pm,
         }
         rows = np.flatnonzero(line.at_risk)
-        designs = [part.design for part in (self.model._minor, self.model._catastrophic) if part]
+        designs = [
+            part.design
+            for part in (self.model.process.minor, self.model.process.catastrophic)
+            if part
+        ]
         return _Table(self.fleet, rows, {name: own[name][rows] for name in own}, designs)
 
     def _events(self, instants: Ints, own: dict[str, Any], designs: Iterable[Design]) -> _Table:
@@ -160,13 +171,13 @@ class _Builder:
         return _Table(self.fleet, instants, {"time": time, **own}, designs)
 
     def _types(self) -> _Table:
-        labels = [kind.label for kind in self.model._minor_kinds]
+        labels = [kind.label for kind in self.model.process.minor_kinds]
         kind = self.cost_data.kind
         minor = (kind >= 0) & (kind < len(labels))
         return self._events(
             self.fleet._timeline.events.instant[minor],
             {"type": pd.Categorical.from_codes(kind[minor], labels)},
-            [self.model._types.design] if self.model._types else [],
+            [self.model.process.types.design] if self.model.process.types else [],
         )
 
     def _stacked(self, samples: dict[str, Sample], columns: list[str]) -> _Table:
@@ -176,14 +187,18 @@ class _Builder:
         codes = np.repeat(np.arange(len(samples)), np.array([*map(len, instants)], dtype=int))
         own = {"component": pd.Categorical.from_codes(codes, list(samples))}
         own |= dict(zip(columns, np.vstack([np.empty((0, len(columns))), *costs]).T, strict=True))
-        designs = [d for c in self.model._costs.values() for d in (c.design, c.zero_design) if d]
+        designs = [
+            d for c in self.model.process.costs.values() for d in (c.design, c.zero_design) if d
+        ]
         return self._events(np.concatenate([np.empty(0, int), *instants]), own, designs)
 
     def _costs(self) -> _Table:
         return self._stacked({f"cost:{a}": sample for a, sample in self.samples.items()}, ["cost"])
 
     def _pairs(self) -> _Table:
-        pairs = {f"copula:{label}": self.cost_data.pairs(label) for label in self.model._copulas}
+        pairs = {
+            f"copula:{label}": self.cost_data.pairs(label) for label in self.model.process.copulas
+        }
         known = {a: b.take(np.isfinite(b.outcome).all(axis=1)) for a, b in pairs.items()}
         return self._stacked(known, ["first_cost", "second_cost"])
 
@@ -214,7 +229,7 @@ class _Builder:
 
     def _describe_intensity(self, name: str, part: Intensity) -> None:
         line = self.fleet._timeline
-        failures = line.minor if part is self.model._minor else line.catastrophic
+        failures = line.minor if part is self.model.process.minor else line.catastrophic
         self._require_count(name, part, int(failures[line.at_risk].sum()))
         effects = zip(self.data[INTERVALS].effects(part.design), part.center, strict=True)
         terms: list[dict[str, Any]] = [{}] * len(part.terms)

@@ -123,8 +123,8 @@ def check_factors(
 def check_failure_factors(experience: Experience, factors: Sequence[Factor]) -> Iterator[Verdict]:
     model, whole = experience.model, experience.whole
     for measure, intensity, option in (
-        ("minor", model._minor, "--failures"),
-        ("catastrophic", model._catastrophic, "--overhauls"),
+        ("minor", model.process.minor, "--failures"),
+        ("catastrophic", model.process.catastrophic, "--overhauls"),
     ):
         if intensity is None:
             continue
@@ -171,8 +171,8 @@ def _worst_band(experience: Experience, measure: str, clocks: dict[str, Floats])
 
 
 def check_ageing(experience: Experience) -> Verdict:
-    assert experience.model._minor is not None
-    intervals, baseline = experience.intervals, experience.model._minor.baseline
+    assert experience.model.process.minor is not None
+    intervals, baseline = experience.intervals, experience.model.process.minor.baseline
     clocks = {"ages": experience.start}
     if (intervals.start != experience.start).any():
         clocks["times since an overhaul"] = intervals.start
@@ -182,7 +182,7 @@ def check_ageing(experience: Experience) -> Verdict:
     if (verdict := _worst_band(experience, "minor", clocks)) is None:
         return Verdict(check, True, f"The {baseline} baseline shows no clear misfit at any age.")
     remedy = "Try --baseline auto, or add a column of age bands to --failures."
-    if any(step[0] == "baseline" for step in experience.model._steps):
+    if (experience.model.selection["part"] == "baseline").any():
         remedy = "No other baseline fits better: add a column of age bands to --failures."
     return Verdict(check, False, verdict, remedy)
 
@@ -244,7 +244,7 @@ def check_spacing(experience: Experience) -> Iterator[Verdict]:
         )
     else:
         remedy = "Merge repeat work orders for one fault, or add count(TYPE, 3) to --failures."
-        if experience.machines > 1 and not experience.model._frailty_variance:
+        if experience.machines > 1 and not experience.model.process.frailty_variance:
             remedy = "Try --frailty, and merge repeat work orders for one fault."
         verdict = f"Failures come in bunches, so the model understates their spread: {finding}."
         yield Verdict(check, False, verdict, remedy)
@@ -257,8 +257,11 @@ def check_dispersion(experience: Experience) -> Iterator[Verdict]:
     failures, expected = experience.records
     if (expected > 0).sum() < 2 or not failures.any():
         return
-    assert experience.model._minor is not None
-    assumed, has_frailty = experience.model._frailty_variance, experience.model._minor.has_frailty
+    assert experience.model.process.minor is not None
+    assumed, has_frailty = (
+        experience.model.process.frailty_variance,
+        experience.model.process.minor.has_frailty,
+    )
     if not assumed:
         expected = expected * failures.sum() / expected.sum()
 

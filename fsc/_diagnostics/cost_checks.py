@@ -11,10 +11,11 @@ from fsc._diagnostics.checks import Part, Verdict
 from fsc._diagnostics.experience import Experience
 from fsc._diagnostics.strata import Factor
 from fsc._diagnostics.tally import LEVEL, Tally, more_or_less, ratio
+from fsc._fitting.cost_regression import fit_cost
+from fsc._fitting.samples import Sample
 from fsc._formulas.design import Design
 from fsc._notes import collect
-from fsc._process.costs import Cost, fit_cost
-from fsc._process.logit import Sample
+from fsc._process.costs import Cost
 from fsc._words import listed
 
 FREQUENCIES = ("low", "middle", "high")
@@ -35,19 +36,19 @@ def _sizes(experience: Experience, wanted: np.ndarray | bool = True) -> tuple[Ta
 def check_cost_factors(experience: Experience, factors: Sequence[Factor]) -> Iterator[Verdict]:
     model, charges = experience.model, experience.charges
     known = charges.is_minor & (charges.kind >= 0)
-    if model._types and known.any():
+    if model.process.types and known.any():
         # The mix of types matters to a price through the mean cost that it gives a failure.
         row = charges.row[known]
         mix = Tally.of_sizes(
             charges.mean[known], experience.minor_cost[row], experience.machine[row]
         )
         finding = "the mix of failure types makes the mean cost {} than expected"
-        used = model._types.design.variables
+        used = model.process.types.design.variables
         part = Part("types by factor", "Failure types", finding, "--types", used, mix, row, _HIGHER)
         yield from checks.check_factors(experience, factors, part)
     sizes, row = _sizes(experience)
     if len(row):
-        fitted = [cost for cost in model._costs.values() if cost.distribution.term]
+        fitted = [cost for cost in model.process.costs.values() if cost.distribution.term]
         used = [f.name for f in factors if all(f.name in cost.variables for cost in fitted)]
         finding = "costs are {} than expected for their type"
         part = Part("costs by factor", "Costs", finding, "--costs", used, sizes, row, _HIGHER)
@@ -118,7 +119,7 @@ def check_cost_shapes(experience: Experience) -> Iterator[Verdict]:
         for name, (costs, means) in sorted(samples.items(), key=lambda item: -item[1][0].sum())
         if len(costs) >= _FEWEST_FOR_SHAPE and costs.sum() >= checks.LEAST_SHARE_OF_ALL * total
     }
-    models, check = experience.model._costs, "cost distributions"
+    models, check = experience.model.process.costs, "cost distributions"
     found = {
         name: text
         for name, relative in tested.items()

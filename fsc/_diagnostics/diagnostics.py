@@ -18,8 +18,8 @@ from fsc._errors import DataError, ModelError
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
 from fsc._model.model import Model
+from fsc._model.same_reading import check_same_reading
 from fsc._notes import Note, Noted, collect, note
-from fsc._process.machines import _check_same_reading
 from fsc._words import choices, counted, find
 
 _RATIOS = ["actual", "expected", "ratio", "std_error"]
@@ -99,18 +99,20 @@ class Diagnostics(Noted):
         """
         gaps = self._experience.gaps.copy()
         gaps["machine"] = self._experience.fleet._log.names[gaps["machine"]]
-        return gaps if self._experience.model._minor else gaps.iloc[:0]
+        return gaps if self._experience.model.process.minor else gaps.iloc[:0]
 
     @cached_property
     def residual_survival(self) -> pd.DataFrame:
         """Kaplan and Meier's curve of the rescaled gaps, against the unit exponential."""
-        tables = [curves.gap_survival(self._experience)] if self._experience.model._minor else []
+        tables = (
+            [curves.gap_survival(self._experience)] if self._experience.model.process.minor else []
+        )
         return _stack(tables, ["gap", *_CURVE])
 
     @cached_property
     def catastrophic_survival(self) -> pd.DataFrame:
         """Kaplan and Meier's curve of the time to a catastrophic failure, with late entry."""
-        applies = self._experience.model._catastrophic
+        applies = self._experience.model.process.catastrophic
         tables = [curves.overhaul_survival(self._experience)] if applies else []
         return _stack(tables, ["overhaul_age", *_CURVE])
 
@@ -149,7 +151,7 @@ class Diagnostics(Noted):
     def by_type(self) -> pd.DataFrame:
         """Actual against expected ``events`` and ``cost`` for each event type."""
         experience, charges = self._experience, self._experience.charges
-        kinds = experience.model._kinds
+        kinds = experience.model.process.kinds
         labels = [*(kind.label for kind in kinds), _UNKNOWN_TYPE]
         each = np.arange(len(labels))
         kind = charges.kind % len(labels)
@@ -174,7 +176,7 @@ class Diagnostics(Noted):
         """Each machine's minor ``failures``, the number ``expected`` of one like it, and the
         Pearson ``residual``, which has variance 1 under the model."""
         failures, expected = self._experience.records
-        variance = expected * (1 + self._experience.model._frailty_variance * expected)
+        variance = expected * (1 + self._experience.model.process.frailty_variance * expected)
         columns = {"machine": self._experience.fleet._log.names, "failures": failures.astype(int)}
         columns |= {"expected": expected, "residual": ratio(failures - expected, np.sqrt(variance))}
         return pd.DataFrame(columns)[expected > 0].reset_index(drop=True)
@@ -189,7 +191,7 @@ class Diagnostics(Noted):
             ranks = np.r_[np.linspace(0, count - 1, _QUANTILES), np.arange(count)[-20:]]
             ranks = np.unique(ranks.round().astype(int))
             level = (ranks + 0.5) / count
-            expected = self._experience.model._costs[name].distribution.quantile(level)
+            expected = self._experience.model.process.costs[name].distribution.quantile(level)
             columns = {"event": name, "level": level, "actual": np.sort(costs / means)[ranks]}
             tables.append(pd.DataFrame({**columns, "expected": expected}))
         return _stack(tables, ["event", "level", "actual", "expected"])
@@ -244,7 +246,7 @@ def diagnose(model: Model, fleet: Fleet, *, max_machines: int | None = 50_000) -
     ):
         raise ModelError(f"max_machines is {max_machines!r}. Give a whole number above 0, or None.")
     with collect() as notes:
-        _check_same_reading(model, fleet)
+        check_same_reading(model, fleet)
         is_training = _is_training(model, fleet)
         if max_machines is not None and len(fleet) > max_machines:
             fleet = _sample(fleet, max_machines)
@@ -257,7 +259,7 @@ def diagnose(model: Model, fleet: Fleet, *, max_machines: int | None = 50_000) -
 
 
 def _is_training(model: Model, fleet: Fleet) -> bool:
-    fitted = model._training
+    fitted = model.training
     return fitted is not None and (fitted.machines, fitted.checksum, f"{fitted.exposure:.9g}") == (
         len(fleet),
         fleet._log.checksum,
@@ -280,11 +282,11 @@ def _sample(fleet: Fleet, size: int) -> Fleet:
 
 def _verdicts(experience: Experience, factors: list[Factor]) -> Iterator[Verdict]:
     yield from checks.check_failure_factors(experience, factors)
-    if experience.model._minor:
+    if experience.model.process.minor:
         yield checks.check_ageing(experience)
         yield from checks.check_dispersion(experience)
         yield from checks.check_spacing(experience)
-    if experience.model._catastrophic:
+    if experience.model.process.catastrophic:
         yield checks.check_overhauls(experience)
     if experience.has_costs:
         yield from cost_checks.check_cost_factors(experience, factors)

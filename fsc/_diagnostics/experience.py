@@ -15,7 +15,7 @@ from fsc._history.log import Role
 from fsc._model.model import Model
 from fsc._notes import note
 from fsc._process.intensity import Intensity
-from fsc._process.machines import fleet_intervals
+from fsc._process.on_fleet import fleet_intervals
 from fsc._words import counted
 
 # With fewer machines their scatter says too little, and intervals take their place as clusters.
@@ -58,18 +58,18 @@ class Experience:
         self.model, self.fleet = model, fleet
         line = fleet._timeline
         self.at_risk = line.at_risk
-        self.intervals = fleet_intervals(model, fleet)
+        self.intervals = fleet_intervals(model.process, fleet)
         self.machine, self.machines = self.intervals.machine, len(fleet)
         self.start, self.stop = line.start[self.at_risk], line.stop[self.at_risk]
         self.minor = self.intervals.events
         self.catastrophic = line.catastrophic[self.at_risk].astype(np.int32)
         self.first = run_starts(self.machine)
-        self._risk = self._relative_risk(model._minor)
-        self._overhaul_risk = self._relative_risk(model._catastrophic)
+        self._risk = self._relative_risk(model.process.minor)
+        self._overhaul_risk = self._relative_risk(model.process.catastrophic)
         rows, length = np.arange(len(self.stop)), self.stop - self.start
         self.unrated = self._unrated(rows, 0 * length, length)  # Minor failures at frailty 1.
         self.whole = self._pieces(rows, 0 * rows, 0 * length, length, rows >= 0)
-        self.has_costs = bool(model._costs) and (
+        self.has_costs = bool(model.process.costs) and (
             fleet._log.cost is not None or bool(self._unit_costs)
         )
 
@@ -77,21 +77,23 @@ class Experience:
         return part.interval_risks(self.intervals) if part else np.zeros(len(self.stop))
 
     def _unrated(self, row: Ints, low: Floats, high: Floats) -> Floats:
-        if self.model._minor is None:
+        if self.model.process.minor is None:
             return np.zeros(len(row))
         age, visit_age = self.intervals.start[row], self.intervals.visit_age[row]
-        return self._risk[row] * self.model._minor.wear.between(age + low, age + high, visit_age)
+        return self._risk[row] * self.model.process.minor.wear.between(
+            age + low, age + high, visit_age
+        )
 
     def _pieces(self, row: Ints, band: Ints, low: Floats, high: Floats, closes: Bools) -> Pieces:
         minor, catastrophic = self._unrated(row, low, high), np.zeros(len(row))
-        if variance := self.model._frailty_variance:
+        if variance := self.model.process.frailty_variance:
             # The integral of the intensity times the frailty's mean given the history so far.
             failures, before = (
                 count_before(a, self.first)[row] for a in (self.minor, self.unrated)
             )
             before += self._unrated(row, 0 * low, low)
             minor = (1 / variance + failures) * np.log1p(minor / (1 / variance + before))
-        if part := self.model._catastrophic:
+        if part := self.model.process.catastrophic:
             age = self.intervals.start[row]
             catastrophic = self._overhaul_risk[row] * part.wear.between(
                 age + low, age + high, 0 * age
@@ -142,40 +144,42 @@ class Experience:
         actual, per_minor, per_overhaul, visits = (values[row] for values in self._costs)
         failures = pieces.minor * per_minor + pieces.catastrophic * per_overhaul
         charges = self.charges
-        sizes = charges.filled[charges.kind != self.model._kind_index(Role.VISIT)]
+        sizes = charges.filled[charges.kind != self.model.process.kind_index(Role.VISIT)]
         variance = failures * ratio(sizes @ sizes, sizes.sum())  # That of a compound Poisson sum.
         return Tally(actual * pieces.closes, failures + visits * pieces.closes, variance, cluster)
 
     @property
     def measures(self) -> list[str]:
         present = {
-            "minor": self.model._minor or self.minor.any(),
-            "catastrophic": self.model._catastrophic or self.catastrophic.any(),
+            "minor": self.model.process.minor or self.minor.any(),
+            "catastrophic": self.model.process.catastrophic or self.catastrophic.any(),
             "cost": self.has_costs,
         }
         return [name for name, wanted in present.items() if wanted]
 
     @property
     def _unit_costs(self) -> dict[str, float]:
-        return dict(self.model._training.unit_costs) if self.model._training else {}
+        return dict(self.model.training.unit_costs) if self.model.training else {}
 
     @cached_property
     def _cost_profiles(self) -> tuple[Ints, pd.DataFrame]:
-        names = self.model._cost_variables
-        names += self.model._types.design.variables if self.model._types else []
+        names = self.model.process.cost_variables
+        names += self.model.process.types.design.variables if self.model.process.types else []
         return distinct_rows(self.intervals.variables[list(dict.fromkeys(names))])
 
     def _mean_cost(self, kind: int | None, profiles: pd.DataFrame) -> Floats:
-        margins = () if kind is None else self.model._kinds[kind].margins
-        return sum((self.model._costs[m].mean(profiles) for m in margins), np.zeros(len(profiles)))
+        margins = () if kind is None else self.model.process.kinds[kind].margins
+        return sum(
+            (self.model.process.costs[m].mean(profiles) for m in margins), np.zeros(len(profiles))
+        )
 
     def _minor_types(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Blocks of cost profiles, each with the minor types' probabilities and mean costs."""
-        profiles, kinds = self._cost_profiles[1], len(self.model._minor_kinds)
+        profiles, kinds = self._cost_profiles[1], len(self.model.process.minor_kinds)
         for block in chunks(len(profiles) if kinds else 0, 2_000_000 // max(kinds, 1)):
             frame = profiles.iloc[block]
             means = np.column_stack([self._mean_cost(kind, frame) for kind in range(kinds)])
-            types = self.model._types
+            types = self.model.process.types
             yield block, types.probabilities(frame) if types else np.ones_like(means), means
 
     @cached_property
@@ -191,29 +195,31 @@ class Experience:
     def _costs(self) -> tuple[Floats, Floats, Floats, Floats]:
         """By interval: its cost, and the mean cost of a minor failure, overhaul and its visit."""
         (codes, profiles), charges, size = self._cost_profiles, self.charges, len(self.stop)
-        overhaul = self._mean_cost(self.model._kind_index(Role.CATASTROPHIC), profiles)[codes]
-        visits = charges.mean * (charges.kind == self.model._kind_index(Role.VISIT))
+        overhaul = self._mean_cost(self.model.process.kind_index(Role.CATASTROPHIC), profiles)[
+            codes
+        ]
+        visits = charges.mean * (charges.kind == self.model.process.kind_index(Role.VISIT))
         actual = sum_by(charges.row, charges.filled, size)
         return actual, self.minor_cost, overhaul, sum_by(charges.row, visits, size)
 
     def expected_by_kind(self) -> tuple[Floats, Floats]:
         """The number and the cost of each of the model's kinds. Visits are taken as they came."""
         model, (codes, profiles) = self.model, self._cost_profiles
-        count, cost = np.zeros((2, len(model._kinds)))
+        count, cost = np.zeros((2, len(model.process.kinds)))
         failures = sum_by(codes, self.whole.minor, len(profiles))
         for block, shares, means in self._minor_types():
             count[: shares.shape[1]] += failures[block] @ shares
             cost[: shares.shape[1]] += failures[block] @ (shares * means)
-        if (kind := model._kind_index(Role.CATASTROPHIC)) is not None:
+        if (kind := model.process.kind_index(Role.CATASTROPHIC)) is not None:
             count[kind] = self.whole.catastrophic.sum()
             cost[kind] = self.whole.catastrophic @ self._costs[2]
-        if (kind := model._kind_index(Role.VISIT)) is not None:
+        if (kind := model.process.kind_index(Role.VISIT)) is not None:
             count[kind], cost[kind] = (self.charges.kind == kind).sum(), self._costs[3].sum()
         return count, cost
 
     @cached_property
     def _cost_data(self) -> CostData:
-        return CostData(self.fleet, self.model._kinds, self._unit_costs, [])
+        return CostData(self.fleet, self.model.process.kinds, self._unit_costs, [])
 
     @cached_property
     def _event_rows(self) -> Ints:
@@ -229,7 +235,7 @@ class Experience:
         roles = np.array([item.role for item in line.events.types], dtype=np.int8)
         codes, profiles = self._cost_profiles
         mean, estimated = np.zeros(len(row)), np.zeros(len(row), dtype=bool)
-        for i, item in enumerate(model._kinds):
+        for i, item in enumerate(model.process.kinds):
             own = np.flatnonzero(kind == i)
             used, position = np.unique(codes[row[own]], return_inverse=True)
             if len(own):
@@ -251,7 +257,7 @@ class Experience:
         """For each cost model with a spread: its positive costs, and the mean of each."""
         data, (codes, profiles) = self._cost_data, self._cost_profiles
         found: dict[str, list[tuple[Ints, Floats]]] = {}
-        for i, kind in enumerate(self.model._kinds):
+        for i, kind in enumerate(self.model.process.kinds):
             events = np.flatnonzero(data.kind == i)
             costs = data.cost[events, None]
             if len(kind.margins) == 2:
@@ -261,7 +267,7 @@ class Experience:
                 kept = (values > 0) & (self._event_rows[events] >= 0)
                 found.setdefault(name, []).append((self._event_rows[events[kept]], values[kept]))
         samples = {}
-        for name, cost in self.model._costs.items():
+        for name, cost in self.model.process.costs.items():
             if cost.distribution.term and name in found:
                 row, values = map(np.concatenate, zip(*found[name], strict=True))
                 used, position = np.unique(codes[row], return_inverse=True)

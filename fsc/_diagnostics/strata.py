@@ -33,7 +33,7 @@ def find_factors(experience: Experience) -> list[Factor]:
     It would predict failures very well, and be of no use in a tariff.
     """
     fleet, model = experience.fleet, experience.model
-    own = {find(name, fleet._covariate_names): name for name in model._covariates}
+    own = {find(name, fleet._covariate_names): name for name in model.process.covariates}
     factors = []
     for column in sorted(fleet._covariate_names, key=lambda name: name not in own):
         try:

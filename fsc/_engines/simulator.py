@@ -10,23 +10,14 @@ from fsc import _limits
 from fsc._arrays import Floats, Ints
 from fsc._errors import ModelError
 from fsc._history.log import Role
-from fsc._model.model import Model
-from fsc._process.baselines import effective_age
+from fsc._process.clocks import effective_age
 from fsc._process.copula import partner_level
-from fsc._process.machines import Machines
+from fsc._process.machines import Changes, Machines
+from fsc._process.process import Process
 from fsc._process.states import HistoryStates, Rates
 from fsc._process.visits import Schedule
 
 NO_EVENT = -1
-
-
-@dataclass(frozen=True)
-class Changes:
-    """Covariate changes, by machine and time. Each machine's last entry has an infinite time."""
-
-    first: Ints  # Per machine.
-    time: Floats
-    profile: Ints
 
 
 @dataclass(frozen=True)
@@ -64,7 +55,7 @@ class _Paths:
 
 @dataclass(frozen=True)
 class Simulator:
-    model: Model
+    process: Process
     machines: Machines
     schedule: Schedule
     horizon: Floats
@@ -74,12 +65,14 @@ class Simulator:
     rates: Rates = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "states", HistoryStates(self.model))
-        object.__setattr__(self, "rates", Rates.of(self.model, self.states, self.machines.profiles))
+        object.__setattr__(self, "states", HistoryStates(self.process))
+        object.__setattr__(
+            self, "rates", Rates.of(self.process, self.states, self.machines.profiles)
+        )
 
     def run(self, machine: Ints, rng: np.random.Generator) -> Iterator[Step]:
         """Follow one path for each entry of ``machine``."""
-        model, machines = self.model, self.machines
+        process, machines = self.process, self.machines
         now = _Paths(
             path=np.arange(len(machine)),
             time=np.zeros(len(machine)),
@@ -92,12 +85,12 @@ class Simulator:
             visits_done=np.zeros(len(machine), dtype=np.int32),
             visits=self.schedule.visits(self.horizon)[machine],
             overhaul=np.empty(len(machine)),
-            frailty=np.ones(len(machine)),
+            frailty=machines.multiplier[machine],
             change=self.changes.first[machine] if self.changes else machine,
         )
-        if variance := model._frailty_variance:
+        if variance := process.frailty_variance:
             shape, rate = machines.frailty(variance)
-            now.frailty = rng.gamma(shape[machine], 1 / rate[machine])
+            now.frailty *= rng.gamma(shape[machine], 1 / rate[machine])
         self._draw_overhauls(now, slice(None), rng)
         steps = 0
         while len(now.path):
@@ -111,7 +104,7 @@ class Simulator:
                 now = _Paths(**{name: values[going] for name, values in vars(now).items()})
 
     def _advance(self, now: _Paths, rng: np.random.Generator) -> Step:
-        model, interval = self.model, self.schedule.interval
+        process, interval = self.process, self.schedule.interval
         visit = now.first_visit + now.visits_done * (interval if np.isfinite(interval) else 0)
         visit = np.where(now.visits_done < now.visits, np.minimum(visit, now.end), np.inf)
         change = self.changes.time[now.change] if self.changes else np.inf
@@ -127,7 +120,7 @@ class Simulator:
         kind = np.full(len(time), NO_EVENT, dtype=np.int16)
         kind[fails] = self._draw_types(now.profile[fails], now.state[fails], rng)
         for happens, role in (breaks, Role.CATASTROPHIC), (visited, Role.VISIT):
-            if (index := model._kind_index(role)) is not None:
+            if (index := process.kind_index(role)) is not None:
                 kind[happens] = index
         costs = self._draw_costs(kind, now.profile, now.state, rng)
         at_risk_from = np.minimum(now.time, time)
@@ -152,24 +145,24 @@ class Simulator:
 
     def _next_failure(self, now: _Paths, rng: np.random.Generator) -> Floats:
         """When the next minor failure comes if nothing else happens first."""
-        if self.model._minor is None:
+        if self.process.minor is None:
             return np.full(len(now.time), np.inf)
-        wear = self.model._minor.wear
+        wear = self.process.minor.wear
         age = effective_age(now.time - now.overhauled, now.visit_age, wear.kappa)
         risk = self.rates.risk[now.profile, now.state] * now.frailty
         return now.time + _wait(wear.baseline, age, risk, rng)
 
     def _draw_overhauls(self, now: _Paths, which: Any, rng: np.random.Generator) -> None:
-        if self.model._catastrophic is None:
+        if self.process.catastrophic is None:
             now.overhaul[which] = np.inf
             return
         time, risk = now.time[which], self.rates.overhaul_risk[now.profile[which]]
-        baseline = self.model._catastrophic.wear.baseline
+        baseline = self.process.catastrophic.wear.baseline
         now.overhaul[which] = time + _wait(baseline, time - now.overhauled[which], risk, rng)
 
     def _draw_types(self, profile: Ints, state: Ints, rng: np.random.Generator) -> Ints:
         kind = np.zeros(len(profile), dtype=np.int16)
-        if self.model._types:
+        if self.process.types:
             cell, level = profile * len(self.states) + state, rng.random(len(profile))
             for shares in np.moveaxis(self.rates.shares, 2, 0)[:-1]:
                 level -= shares.ravel()[cell]
@@ -179,16 +172,16 @@ class Simulator:
     def _draw_costs(
         self, kind: Ints, profile: Ints, state: Ints, rng: np.random.Generator
     ) -> Floats:
-        model = self.model
+        process = self.process
         costs = np.zeros((len(kind), 2))
-        for code, item in enumerate(model._kinds):
+        for code, item in enumerate(process.kinds):
             rows = np.flatnonzero(kind == code)
             if not len(rows):
                 continue
             if not item.margins:
                 costs[rows] = np.nan
-            margins = [model._costs[name] for name in item.margins]
-            cell, copula = (profile[rows], state[rows]), model._copulas.get(item.label)
+            margins = [process.costs[name] for name in item.margins]
+            cell, copula = (profile[rows], state[rows]), process.copulas.get(item.label)
             for column, margin in enumerate(margins):
                 if column == 0 or copula is None:
                     ratio = margin.distribution.draw(rng, len(rows))

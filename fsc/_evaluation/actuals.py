@@ -67,13 +67,15 @@ class Cover:
 
     def __init__(self, fleet: Fleet, model: Model, terms: Terms, cover: Sequence[str] | None):
         self.types = fleet._timeline.events.types
-        self._own: dict[Role, str] = {k.role: k.label for k in model._kinds if k.role != Role.MINOR}
+        self._own: dict[Role, str] = {
+            k.role: k.label for k in model.process.kinds if k.role != Role.MINOR
+        }
         labels = {key(kind.label) for kind in self.types}
         words = {key(label) for label in cover or ()}
         self._roles = {role for word in words - labels for role in _GROUPS.get(word, ())}
         self._roles |= set(Role) if cover is None else set()
         self._names = words | {key(label) for label in terms.covered}
-        for kind in model._kinds:
+        for kind in model.process.kinds:
             if kind.label in terms.covered:
                 self._names |= {*map(key, kind.members)}
 

@@ -1,32 +1,27 @@
 """Fitting tariffs on the earlier part of a log and judging them on the later part."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fsc._arrays import Bools, Floats, Ints, run_ends, run_starts, sum_by
-from fsc._contracts.book import make_book
+from fsc._arrays import Bools, Floats, sum_by
 from fsc._contracts.contract import Contract
-from fsc._engines.renewal.engine import Book, expected_costs
 from fsc._errors import ContractError, DataError, FscError, ModelError
 from fsc._evaluation.actuals import Cover, Window, actual_payments
 from fsc._evaluation.cut import Cut, fit_arguments
 from fsc._evaluation.evaluation import Evaluation, as_names, check_bins, check_tariff_names, judge
+from fsc._evaluation.tariff_prices import TariffPrices, earned_shares, price_tariff
 from fsc._fitting.fit import fit
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
-from fsc._model.model import Model
 from fsc._notes import Note, collect, note, tell, warn
-from fsc._pricing.quotes import Extras, price_columns
+from fsc._pricing.quotes import Extras
 from fsc._process.event_types import by_label
-from fsc._process.machines import machine_frame
 from fsc._words import amount, counted, key, listed
 
 _VISITS_APART = 0.1
-# The earning pattern takes a price per contract and time, so a large fleet gives a sample.
-_PATTERN_CONTRACTS = 5_000
 
 
 def backtest(
@@ -82,7 +77,7 @@ def backtest(
         models = {name: quote.model for name, quote in quotes.items()}
         shown = [name for name in factors if name not in ("machine", "cost", *models)]
         if not factors:
-            factors = cut.factors([n for m in models.values() for n in m._variable_names])
+            factors = cut.factors([n for m in models.values() for n in m.process.variable_names])
 
         first = next(iter(quotes.values()))
         cover = Cover(fleet, first.model, first.book.terms, contract.cover)
@@ -111,7 +106,7 @@ def backtest(
         development = result.development
         if not np.isfinite(first.book.terms.limit):
             times = development["time"].unique()
-            shares = [_earned_shares(quote.book, window, times) for quote in quotes.values()]
+            shares = [earned_shares(quote.book, window, times) for quote in quotes.values()]
             development = development.assign(earned_share=np.concatenate(shares))
     return replace(
         result,
@@ -127,17 +122,9 @@ def backtest(
     )
 
 
-@dataclass(frozen=True)
-class _Quote:
-    model: Model
-    book: Book
-    price: Floats  # For each machine of the fleet; 0 for one with no contract.
-    visits: int
-
-
 def _quote_all(
     cut: Cut, window: Window, contract: Contract, options: Mapping[str, Any], extras: Extras
-) -> dict[str, _Quote]:
+) -> dict[str, TariffPrices]:
     cover = contract.cover and [label for label in contract.cover if not cut.is_new(label)]
     if contract.cover and not cover:
         raise ContractError(
@@ -146,12 +133,12 @@ def _quote_all(
         )
     downtime = {a: b for a, b in (contract.downtime_cost or {}).items() if not cut.is_new(a)}
     contract = replace(contract, cover=cover, downtime_cost=downtime)
-    quotes: dict[str, _Quote] = {}
+    quotes: dict[str, TariffPrices] = {}
     said: dict[str, list[Note]] = {}
     for name, own in options.items():
         try:
             with collect(silent=True) as said[name]:
-                quotes[name] = _quote(fit(cut.past, **own), cut, window, contract, extras)
+                quotes[name] = price_tariff(fit(cut.past, **own), cut, window, contract, extras)
         except FscError as error:
             raise type(error)(f"Tariff '{name}', on the log up to {cut.split}: {error}") from None
     for name, items in said.items():
@@ -161,48 +148,6 @@ def _quote_all(
     if contract.principle or contract.expenses or contract.commission:
         note("The prices are premiums, with their loadings, so a loss ratio below 1 is intended.")
     return quotes
-
-
-def _quote(model: Model, cut: Cut, window: Window, contract: Contract, extras: Extras) -> _Quote:
-    if not model._costs:
-        raise ContractError("there are no costs to compare prices with. Give --unit-cost.")
-    position = np.cumsum(cut.known) - 1
-    last = run_ends(run_starts(window.machine))
-    machines = window.machine[last]
-    frame = machine_frame(model, cut.past, None).iloc[position[machines]]
-    book = make_book(model, contract, frame)
-
-    def up_to(rows: Ints, horizon: Floats) -> dict[str, Any]:
-        return price_columns(replace(book.take(rows), horizon=horizon), extras)
-
-    whole = up_to(np.arange(len(book)), window.stop[last])
-    price = np.zeros(len(cut.fleet))
-    price[machines] = whole.get("premium", whole["price"])
-    visits = whole["pm_visits"].sum()
-    # The expected cost of a gap is that up to its end less that up to its start.
-    gap_start = np.where(run_starts(window.machine), 0, np.roll(window.stop, 1))
-    for sign, edge in (-1, window.start), (1, gap_start):
-        if (has := edge > 0).any():
-            with collect(silent=True):
-                part = up_to(np.searchsorted(machines, window.machine[has]), edge[has])
-            share = sign / (1 - contract.commission)
-            price += share * sum_by(window.machine[has], part["price"], len(price))
-            visits += sign * part["pm_visits"].sum()
-    return _Quote(model, book, price, int(visits))
-
-
-def _earned_shares(book: Book, window: Window, times: Floats) -> Floats:
-    """The share of the contracts' expected cost that falls up to each of the rising ``times``."""
-    row = np.cumsum(run_starts(window.machine)) - 1
-    spans = np.flatnonzero(row % -(-len(book) // _PATTERN_CONTRACTS) == 0)
-    total = np.zeros(len(times))
-    for sign, edge in (1, window.stop), (-1, window.start):
-        horizon = np.minimum(edge[spans, None], times)
-        span, step = np.nonzero(horizon)
-        if len(span):
-            part = replace(book.take(row[spans[span]]), horizon=horizon[span, step])
-            total += sign * sum_by(step, expected_costs(part)[:, 2:].sum(axis=1), len(times))
-    return total / max(total[-1], 1e-300)
 
 
 def _account_for_machines(cut: Cut, window: Window, duration: float) -> None:
@@ -258,7 +203,9 @@ def _account_for_events(cut: Cut, window: Window, cover: Cover, priced_visits: i
             )
 
 
-def _priced(fleet: Fleet, window: Window, quotes: Mapping[str, _Quote], cost: Floats) -> Bools:
+def _priced(
+    fleet: Fleet, window: Window, quotes: Mapping[str, TariffPrices], cost: Floats
+) -> Bools:
     """The machines that have a contract, and a price under every tariff."""
     prices = np.array([quote.price for quote in quotes.values()])
     kept = (prices > 1e-12 * prices.max()).all(axis=0)

@@ -6,13 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from fsc._arrays import Floats, Ints, sum_by
-from fsc._process.baselines import (
-    OVERHAUL,
-    ConstantBaseline,
-    LinearBaseline,
-    Wear,
-    effective_age,
-)
+from fsc._process.baselines import OVERHAUL, ConstantBaseline, LinearBaseline
+from fsc._process.clocks import Wear, effective_age
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints, distinct_rows
+from fsc._fitting.copula_fit import fit_copula
+from fsc._fitting.samples import Sample
 from fsc._history.fleet import Fleet
 from fsc._notes import note, warn
-from fsc._process.copula import Copula, fit_copula
+from fsc._process.copula import Copula
 from fsc._process.costs import Cost, fixed_cost
 from fsc._process.event_types import Kind, kind_of_events
-from fsc._process.logit import Sample
 from fsc._words import amount, counted, listed
 
 _FEWEST_PAIRS = 5

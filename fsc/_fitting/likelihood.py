@@ -7,6 +7,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from fsc._arrays import Floats, Ints, sum_by
 from fsc._fitting.baseline_forms import Form
+from fsc._process.frailty import frailty_posterior_mean
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,6 @@ class Likelihood:
         slopes[:, self.baseline] = risk[:, None] * slope
         slopes[:, self.effects] = expected[:, None] * self.groups.matrix
         return risk, expected, slopes, curvature
-
-
-def frailty_posterior_mean(variance: float, failures: Floats, expected: Floats) -> Floats:
-    """A machine's frailty given that it had ``failures`` where ``expected`` were expected."""
-    return (1 + variance * failures) / (1 + variance * expected)
 
 
 class _GammaMixture:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fsc._errors import ModelError
 from fsc._formulas.formula import Formula, Term, term_name
+from fsc._model.provenance import Step
 from fsc._notes import collect, note
 from fsc._words import listed
 from fsc._work import run_tasks
@@ -14,7 +15,7 @@ from fsc._work import run_tasks
 
 def select_terms(
     part: str, formula: Formula, fit: Callable[[Formula], Any], n_jobs: int | None
-) -> tuple[Formula, list[tuple[Any, ...]]]:
+) -> tuple[Formula, list[Step]]:
     """Start from all terms, and drop or add back one at a time while the BIC falls.
 
     An interaction is in the model only with the terms that it is made of. Returns the chosen
@@ -34,7 +35,7 @@ def select_terms(
 
     with collect(silent=True):
         best = fit(formula).estimates.bic
-    steps: list[tuple[Any, ...]] = [(part, 0, "start", str(formula), "BIC", best)]
+    steps: list[Step] = [Step(part, 0, "start", str(formula), "BIC", best)]
     while True:
         moves = [term for term in formula.terms if may_switch(term)]
         tasks = [(fit, with_terms(kept ^ {term})) for term in moves]
@@ -43,7 +44,7 @@ def select_terms(
             break
         term, best = moves[int(np.argmin(scores))], min(scores)
         action = "drop" if term in kept else "add"
-        steps.append((part, len(steps), action, term_name(term), "BIC", best))
+        steps.append(Step(part, len(steps), action, term_name(term), "BIC", best))
         kept ^= {term}
     dropped = [term_name(term) for term in formula.terms if term not in kept]
     note(f"Selection for {part} keeps {with_terms(kept)} and drops {listed(dropped) or 'nothing'}.")

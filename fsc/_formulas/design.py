@@ -13,6 +13,7 @@ from fsc._arrays import Floats
 from fsc._errors import DataError, ModelError
 from fsc._formulas.expression import compile_expression, unquoted
 from fsc._formulas.formula import Formula, Term, term_name
+from fsc._json import Json, json_texts
 from fsc._words import as_label, choices, key, listed, natural_order
 
 INTERCEPT = "Intercept"
@@ -88,6 +89,27 @@ class Design:
                 "or change the term."
             )
         return values
+
+    def to_json(self) -> Json:
+        return {
+            "columns": [
+                {"name": c.name, "factors": [{"expression": a, "level": b} for a, b in c.factors]}
+                for c in self.columns
+            ],
+            "levels": dict(self.levels),
+        }
+
+    @classmethod
+    def from_json(cls, entry: Json) -> "Design":
+        levels = {text: json_texts(values) for text, values in entry["levels"].items()}
+        columns = tuple(
+            Column(c["name"], tuple((f["expression"], f["level"]) for f in c["factors"]))
+            for c in entry["columns"]
+        )
+        for text, level in (factor for column in columns for factor in column.factors):
+            if level not in levels.get(text, [None]):
+                raise ValueError(f"{level!r} is no level of {text}")
+        return cls(columns, levels)
 
 
 def level_codes(values: Any, levels: Sequence[str], name: str) -> np.ndarray:

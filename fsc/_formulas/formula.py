@@ -14,7 +14,7 @@ from fsc._formulas.expression import (
     quoted,
     unquoted,
 )
-from fsc._formulas.history_terms import History, parse_history
+from fsc._formulas.history_terms import AGE, History, parse_history
 from fsc._words import choices, find
 
 Term = tuple[str, ...]  # The expressions that are multiplied together.
@@ -46,7 +46,7 @@ def term_name(term: Term) -> str:
 
     def bare(match: re.Match[str]) -> str:
         name = unquoted(match[0])
-        return name if parse_history(name) else match[0]
+        return name if parse_history(name) or name == AGE else match[0]
 
     return ":".join(re.sub(QUOTED_NAME, bare, text) for text in term)
 
@@ -116,6 +116,7 @@ def _hide_names(
     variable = "|".join(
         [
             _HISTORY_CALL,
+            r"\bage\s*\(\s*\)",
             QUOTED_NAME,
             *(rf"(?<!\w){name}(?!\w)" for name in awkward),
             r"\b[^\W\d]\w*\b(?!\s*(?:\(|=(?!=)))",
@@ -129,6 +130,8 @@ def _hide_names(
         written = unquoted(match["name"])
         if item := parse_history(written):
             name: str | None = resolve(item).name
+        elif "".join(written.lower().split()) == AGE:
+            name = AGE
         else:
             name = written if names is None else find(written, names)
         if name is None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from fsc import _limits
 from fsc._errors import ModelError
 
+# The machine's age at an event, as a variable in a cost formula.
+AGE = "age()"
 _CALL = re.compile(r"\s*(had|count|overhauled)\s*\((.*)\)\s*", re.IGNORECASE | re.DOTALL)
 
 

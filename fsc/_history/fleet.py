@@ -10,7 +10,7 @@ import pandas as pd
 from fsc import _limits
 from fsc._arrays import Bools, Floats, Ints, count_before, sum_by
 from fsc._errors import DataError, ModelError
-from fsc._formulas.history_terms import History, parse_history
+from fsc._formulas.history_terms import AGE, History, parse_history
 from fsc._history import overview, split
 from fsc._history.covariates import interval_values, is_numeric, require_complete
 from fsc._history.log import DAYS_PER_YEAR, Log, Role
@@ -234,6 +234,9 @@ class Fleet(Noted):
         for name in names:
             if item := parse_history(name):
                 columns[name] = self._history(item, at_end=at_end)
+                continue
+            if name == AGE:
+                columns[name] = line.stop[line.last] if at_end else line.stop
                 continue
             own = find(name, self._covariate_names)
             if own is None:

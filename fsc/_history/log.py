@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints
+from fsc._tables.left_out import LeftOut
 
 DAYS_PER_YEAR = 365.25
 
@@ -19,15 +20,6 @@ class Role(IntEnum):
     CATASTROPHIC = 1
     VISIT = 2
     NO_EVENT = 3  # An end, entry or commissioning row: it only carries covariate values.
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """Rows of the file that are not in the log."""
-
-    reason: str
-    rows: int
-    cost: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,3 +61,5 @@ class Log:
     joint: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     count_ties: bool = False
     left_out: tuple[LeftOut, ...] = ()
+    # How many of the log's time units make a calendar year, where that is known.
+    units_per_year: float | None = None

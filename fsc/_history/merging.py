@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsc._arrays import Floats, Ints, count_before, group_rows, run_ends, run_starts, sum_by
-from fsc._history.log import LeftOut, Log, Role
+from fsc._history.log import Log, Role
 from fsc._notes import note, warn
+from fsc._tables.left_out import LeftOut
 from fsc._words import amount, counted, listed, natural_order
 
 

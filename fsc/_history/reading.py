@@ -18,7 +18,7 @@ from fsc._history.labels import (
     question_labels,
     read_labels,
 )
-from fsc._history.log import LeftOut, Log, Role
+from fsc._history.log import Log, Role
 from fsc._history.machine_table import (
     gather_covariates,
     identify_machines,
@@ -29,6 +29,7 @@ from fsc._history.observation import observe
 from fsc._history.time_scale import TimeScale
 from fsc._notes import collect, note, warn
 from fsc._tables.dates import is_dated
+from fsc._tables.left_out import LeftOut
 from fsc._tables.numbers import read_numbers
 from fsc._tables.table import Source, Table, read_table
 from fsc._words import amount, counted, key, listed
@@ -194,6 +195,7 @@ def read_log(
         joint=joints,
         count_ties=key(ties) == "count",
         left_out=(*unread, *ignored),
+        units_per_year=1.0 if scale.dated else None,
     )
     _question_duplicates(table, log)
     return log

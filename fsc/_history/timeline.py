@@ -7,9 +7,10 @@ import pandas as pd
 
 from fsc._arrays import Bools, Floats, Ints, latest, run_ends, run_starts
 from fsc._errors import DataError
-from fsc._history.log import DAYS_PER_YEAR, LeftOut, Log, Role
+from fsc._history.log import DAYS_PER_YEAR, Log, Role
 from fsc._history.merging import Events, merge_rows
 from fsc._notes import note, warn
+from fsc._tables.left_out import LeftOut
 from fsc._words import amount, counted
 
 # Times that differ by less than this share of their size are the same time.

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import pandas as pd
 
 from fsc._errors import ModelError
-from fsc._model.model import Model, Part
+from fsc._model.model import Model
 from fsc._process.costs import Cost
 from fsc._process.intensity import Intensity
+from fsc._process.process import Part
 from fsc._words import listed
 
 
@@ -42,8 +43,8 @@ def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
 
     _require_same_data([smaller, larger])
     rows = []
-    for name, big in larger._parts.items():
-        small = smaller._parts.get(name)
+    for name, big in larger.process.parts.items():
+        small = smaller.process.parts.get(name)
         if small is None or not _is_nested(small, big):
             raise ModelError(
                 f"In the part '{name}', the first model is no special case of the second. Give the "
@@ -77,13 +78,13 @@ def _require_same_data(models: list[Model]) -> None:
         raise ModelError("There is no model to compare. Give them by name: {'flat': model}.")
     seen = set()
     for model in models:
-        timing = (model._minor, model._catastrophic)
-        if model._training is None or any(p and p.estimates.log_likelihood is None for p in timing):
+        timing = (model.process.minor, model.process.catastrophic)
+        if model.training is None or any(p and p.estimates.log_likelihood is None for p in timing):
             raise ModelError("Only fitted models have a likelihood, and not after with_parameters.")
         events = tuple(part.estimates.observations if part else 0 for part in timing)
-        kinds = tuple(kind.label for kind in model._kinds)
-        units = tuple(sorted(model._training.unit_costs))
-        seen.add((f"{model._training.exposure:.9g}", events, kinds, units))
+        kinds = tuple(kind.label for kind in model.process.kinds)
+        units = tuple(sorted(model.training.unit_costs))
+        seen.add((f"{model.training.exposure:.9g}", events, kinds, units))
     if len(seen) > 1:
         raise ModelError(
             "These models were not fitted to the same events and types, so their likelihoods do "

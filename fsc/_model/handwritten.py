@@ -11,7 +11,7 @@ from fsc._formulas.design import INTERCEPT, Column, Design
 from fsc._formulas.expression import quoted
 from fsc._formulas.formula import parse_formula
 from fsc._history.log import Role
-from fsc._model.model import Model, Variable
+from fsc._model.model import Model
 from fsc._notes import note
 from fsc._process.baselines import BASELINES, OVERHAUL, baseline_class
 from fsc._process.copula import Copula
@@ -20,27 +20,29 @@ from fsc._process.estimates import Estimates
 from fsc._process.event_types import Kind
 from fsc._process.intensity import Intensity, parameter_names
 from fsc._process.logit import TypeLogit, type_names
+from fsc._process.process import Process
+from fsc._process.variables import Variable
 from fsc._words import as_label, choices, listed, natural_order
 
-Terms = Mapping[str, float]
+Coefficients = Mapping[str, float]
 
 
 def make_model(
     *,
-    baseline: Terms | None = None,
-    failures: Terms | None = None,
-    catastrophic: Terms | None = None,
-    types: Mapping[str, Terms] | None = None,
-    costs: Mapping[str, float | Terms] | None = None,
+    baseline: Coefficients | None = None,
+    failures: Coefficients | None = None,
+    catastrophic: Coefficients | None = None,
+    types: Mapping[str, Coefficients] | None = None,
+    costs: Mapping[str, float | Coefficients] | None = None,
     joint: Mapping[str, Sequence[str]] | None = None,
-    copula: Terms | None = None,
+    copula: Coefficients | None = None,
     frailty: float = 0.0,
     covariates: Mapping[str, Sequence[Any] | Mapping[Any, float]] | None = None,
     pm_interval: float | None = None,
     maintenance_label: str = "m",
     catastrophic_label: str = "fc",
 ) -> Model:
-    """Write a model by hand. Terms are named as in the parameter table.
+    """Write a model by hand. Coefficients are named as in the parameter table.
 
     Args:
         baseline: ``alpha``, ``gamma`` (linear), ``shape``, ``scale`` (Weibull) or ``rate``
@@ -82,7 +84,7 @@ def make_model(
     _require_known("costs", costs, [name for k in kinds for name in (k.label, *k.parts)])
     _require_known("copula", copula, [kind.label for kind in kinds if len(kind.margins) == 2])
 
-    model = Model(
+    process = Process(
         _minor(baseline, failures or {}, frailty, variables) if baseline else None,
         _catastrophic(catastrophic, variables) if catastrophic else None,
         _types(types, labels, variables) if len(labels) > 1 else None,
@@ -92,9 +94,9 @@ def make_model(
         variables,
         pm_interval,
     )
-    if unused := [name for name in variables if name not in model._covariates]:
+    if unused := [name for name in variables if name not in process.covariates]:
         note(f"No term uses {listed(unused)}, so the model and its simulated logs leave that out.")
-    return model
+    return Model(process)
 
 
 def paper_model() -> Model:
@@ -162,7 +164,13 @@ def _design(names: Iterable[str], variables: Mapping[str, Variable]) -> Design:
     return Design(tuple(columns), levels)
 
 
-def _intensity(name: str, own: Terms, effects: Terms, frailty: float, variables: Any) -> Intensity:
+def _intensity(
+    name: str,
+    own: Coefficients,
+    effects: Coefficients,
+    frailty: float,
+    variables: Mapping[str, Variable],
+) -> Intensity:
     terms = tuple(term for term in baseline_class(name).terms if term in own)
     design = _design(effects, variables)
     values = [*(own[term] for term in terms), *effects.values(), *[frailty] * bool(frailty)]
@@ -171,7 +179,9 @@ def _intensity(name: str, own: Terms, effects: Terms, frailty: float, variables:
     return Intensity(name, design, np.zeros(len(effects)), estimates)
 
 
-def _minor(baseline: Terms, effects: Terms, frailty: float, variables: Any) -> Intensity:
+def _minor(
+    baseline: Coefficients, effects: Coefficients, frailty: float, variables: Mapping[str, Variable]
+) -> Intensity:
     for name, form in BASELINES.items():
         if {*baseline} <= {*form.terms}:
             return _intensity(name, baseline, effects, frailty, variables)
@@ -179,12 +189,14 @@ def _minor(baseline: Terms, effects: Terms, frailty: float, variables: Any) -> I
     raise ModelError(f"No baseline has the terms {listed(list(baseline))}. They are {options}.")
 
 
-def _catastrophic(terms: Terms, variables: Any) -> Intensity:
+def _catastrophic(terms: Coefficients, variables: Mapping[str, Variable]) -> Intensity:
     effects = {name: value for name, value in terms.items() if name not in ("rate", "shape")}
     return _intensity(OVERHAUL, terms, effects, 0.0, variables)
 
 
-def _types(types: Mapping[str, Terms], labels: tuple[str, ...], variables: Any) -> TypeLogit:
+def _types(
+    types: Mapping[str, Coefficients], labels: tuple[str, ...], variables: Mapping[str, Variable]
+) -> TypeLogit:
     names = dict.fromkeys(name for label in labels for name in types[label] if name != INTERCEPT)
     design = _design(names, variables)
     reference = types[labels[-1]]
@@ -196,7 +208,7 @@ def _types(types: Mapping[str, Terms], labels: tuple[str, ...], variables: Any) 
     return TypeLogit(labels, design, Estimates.given(values))
 
 
-def _cost(label: str, given: float | Terms, variables: Any) -> Cost:
+def _cost(label: str, given: float | Coefficients, variables: Mapping[str, Variable]) -> Cost:
     terms = dict(given) if isinstance(given, Mapping) else {"mean": given}
     mean, zero = terms.pop("mean", None), terms.pop("zero", 0.0)
     if not (isinstance(mean, int | float | np.number) and mean >= 0 and 0 <= zero < 1):

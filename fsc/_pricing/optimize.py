@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints
-from fsc._contracts.book import open_book
+from fsc._contracts.book import Book, open_book
 from fsc._contracts.contract import Contract
-from fsc._engines.renewal.engine import Book, expected_costs
+from fsc._engines.renewal.engine import expected_costs
 from fsc._errors import ContractError
 from fsc._history.log import Role
 from fsc._model.model import Model
@@ -76,7 +76,7 @@ def _open(
     model: Model, contract: Contract, machines: Any, reading: Any
 ) -> tuple[pd.DataFrame, Book]:
     frame, book = open_book(model, contract, machines, **reading)
-    visit = model._kind_index(Role.VISIT)
+    visit = model.process.kind_index(Role.VISIT)
     if visit is None or not book.terms.has_costs:
         raise ContractError(
             "A schedule trades the cost of visits against that of failures, and the model lacks "
@@ -116,10 +116,10 @@ def _search(book: Book) -> Floats:
 def _doubt_kappa(book: Book, visits: Ints, saving: Floats) -> None:
     """Warn if the advice would lose money at either end of kappa's interval."""
     model = book.model
-    if model._minor is None or "kappa" not in model._minor.terms:
+    if model.process.minor is None or "kappa" not in model.process.minor.terms:
         warn("The model has no kappa, so visits prevent nothing and the advice is to make none.")
         return
-    estimates = model._minor.estimates
+    estimates = model.process.minor.estimates
     index = estimates.names.index(("baseline", "kappa"))
     low, high = estimates.table().loc[index, ["conf_low", "conf_high"]]
     reversed_ = np.zeros(len(book), dtype=bool)
@@ -139,9 +139,9 @@ def _doubt_kappa(book: Book, visits: Ints, saving: Floats) -> None:
 
 
 def _doubt_interval(model: Model, interval: Floats) -> None:
-    if model._training is None or model._training.visit_gaps is None:
+    if model.training is None or model.training.visit_gaps is None:
         return
-    low, high = model._training.visit_gaps
+    low, high = model.training.visit_gaps
     if (outside := (interval < 0.98 * low) | (interval > 1.02 * high)).any():
         warn(
             f"For {counted(outside.sum(), 'row')} the best interval lies outside those observed "

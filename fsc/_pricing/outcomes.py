@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsc._arrays import Floats, Ints, chunks
-from fsc._engines.renewal.engine import COST_OF_ROLE, Book
+from fsc._contracts.book import Book
+from fsc._engines.renewal.engine import COST_OF_ROLE
 from fsc._engines.simulator import Simulator
 from fsc._errors import ContractError
 from fsc._history.log import Role
@@ -38,8 +39,8 @@ class Payer:
         if not book.terms.has_costs:
             raise ContractError("Risk needs costs, and the model has none. Refit with --unit-cost.")
         self.terms = terms = book.terms
-        self.simulator = Simulator(book.model, book.machines, book.schedule, book.horizon)
-        kinds, rates = book.model._kinds, self.simulator.rates
+        self.simulator = Simulator(book.model.process, book.machines, book.schedule, book.horizon)
+        kinds, rates = book.model.process.kinds, self.simulator.rates
         # The last entry is for steps without an event.
         self.weights = np.zeros((len(kinds) + 1, *rates.risk.shape, 2))
         for index, kind in enumerate(kinds):

@@ -50,7 +50,7 @@ def price_by_period(
     extras = Extras(paths=paths, seed=seed)
     whole = price_columns(book, extras)
     with collect(silent=True):
-        plain = Terms(model, replace(contract, principle=None, loading=None))
+        plain = Terms(model.process, replace(contract, principle=None, loading=None))
         earlier = [
             price_columns(replace(book, terms=plain, horizon=np.full(len(book), stop)), extras)
             for stop in track(stops[:-1], len(stops) - 1, "Pricing periods")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, chunks
-from fsc._contracts.book import open_book
+from fsc._contracts.book import Book, open_book
 from fsc._contracts.contract import Contract
-from fsc._engines.renewal.engine import Book, expected_costs
+from fsc._engines.renewal.engine import expected_costs
 from fsc._engines.simulator import generator
 from fsc._model.model import Model
 from fsc._notes import note

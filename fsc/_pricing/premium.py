@@ -3,8 +3,8 @@
 import numpy as np
 
 from fsc._arrays import Floats
+from fsc._contracts.book import Book
 from fsc._contracts.contract import Contract
-from fsc._engines.renewal.engine import Book
 from fsc._errors import ContractError
 from fsc._history.log import Role
 from fsc._pricing.outcomes import Outcome
@@ -60,21 +60,21 @@ def require_finite_exponential(book: Book) -> None:
     model, terms, contract = book.model, book.terms, book.terms.contract
     if contract.principle != "exponential" or not contract.loading or np.isfinite(terms.limit):
         return
-    rates = Rates.of(model, HistoryStates(model), book.machines.profiles)
+    rates = Rates.of(model.process, HistoryStates(model.process), book.machines.profiles)
     end = contract.duration
     pull = contract.loading * max(1.0, terms.growth(end) * terms.discount(end))
     capped = (contract.event_limit or np.inf) < np.inf
     has_visits = book.schedule.visits(book.horizon).any()
-    for index, kind in enumerate(model._kinds):
+    for index, kind in enumerate(model.process.kinds):
         if not terms.pays[index] or (capped if kind.role != Role.VISIT else not has_visits):
             continue
         for name, weight in zip(kind.margins, terms.weights(kind, rates), strict=True):
-            cost, mean = model._costs[name], np.max(weight * rates.positive_mean[name])
+            cost, mean = model.process.costs[name], np.max(weight * rates.positive_mean[name])
             if mean and pull * mean >= cost.distribution.tail_rate:
                 most = contract.loading * cost.distribution.tail_rate / (pull * mean)
                 cure = f"a --loading below {most:.3g}, " if most else ""
                 raise _infinite(contract, f"the {cost.family} cost of '{name}'", cure)
-    if variance := model._frailty_variance:
+    if variance := model.process.frailty_variance:
         _check_frailty(book, rates, variance)
 
 
@@ -82,15 +82,16 @@ def _check_frailty(book: Book, rates: Rates, variance: float) -> None:
     """Under gamma frailty the count is negative binomial, whose moments run out too."""
     model, terms, machines = book.model, book.terms, book.machines
     contract = terms.contract
-    assert model._minor is not None and contract.loading
+    assert model.process.minor is not None and contract.loading
     end = contract.duration
     levels = (np.arange(64) + 0.5) / 64
     excess = np.zeros(rates.risk.shape)
-    for index, kind in enumerate(model._minor_kinds):
+    for index, kind in enumerate(model.process.minor_kinds):
         if terms.pays[index]:
             weights = terms.weights(kind, rates)
             costs = sum(
-                (w * rates.mean(m))[:, :, None] * model._costs[m].distribution.quantile(levels)
+                (w * rates.mean(m))[:, :, None]
+                * model.process.costs[m].distribution.quantile(levels)
                 for m, w in zip(kind.margins, weights, strict=True)
             )
             paid = (
@@ -99,7 +100,7 @@ def _check_frailty(book: Book, rates: Rates, variance: float) -> None:
             growth = np.expm1(np.minimum(contract.loading * paid, 300)).mean(axis=2)
             excess += rates.risk * rates.shares[:, :, index] * growth
     schedule = book.schedule
-    integral = model._minor.wear.ahead(
+    integral = model.process.minor.wear.ahead(
         machines.overhaul_age,
         machines.visit_age,
         schedule.first,

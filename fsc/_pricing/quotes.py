@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats
-from fsc._contracts.book import check_arguments, make_book, open_book
+from fsc._contracts.book import Book, check_arguments, make_book, open_book
 from fsc._contracts.contract import Contract
-from fsc._engines.renewal.engine import COST_COLUMNS, COUNT_COLUMNS, Book, expected_costs
+from fsc._contracts.profiles import profile_frame
+from fsc._engines.renewal.engine import COST_COLUMNS, COUNT_COLUMNS, expected_costs
 from fsc._engines.simulator import generator
 from fsc._errors import ContractError
 from fsc._model.model import Model
@@ -20,7 +21,6 @@ from fsc._pricing.cost_distribution import CostDistribution, check_at_price
 from fsc._pricing.outcomes import choose_paths, simulate_contract
 from fsc._pricing.uncertainty import relative_error
 from fsc._process.estimates import Z95
-from fsc._process.machines import profile_frame
 from fsc._words import counted
 from fsc._work import run_tasks
 
@@ -100,7 +100,7 @@ def tariff(
     and the columns are those of ``quote``.
     """
     check_arguments(model, contract)
-    frame = profile_frame(model, at)
+    frame = profile_frame(model.process, at)
     extras = Extras(ci, risk, levels, at_price, paths, seed, n_jobs)
     return frame.assign(**price_columns(make_book(model, contract, frame), extras))
 

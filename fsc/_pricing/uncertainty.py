@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from fsc._arrays import Floats
-from fsc._engines.renewal.engine import Book, expected_costs
+from fsc._contracts.book import Book
+from fsc._contracts.records import Records
+from fsc._engines.renewal.engine import expected_costs
 from fsc._history.fleet import Fleet
-from fsc._process.machines import expected_failures, fleet_intervals
 from fsc._work import track
 
 
@@ -19,16 +20,15 @@ def price_shifts(book: Book, price: Floats, source: object) -> Iterator[Floats]:
     if the baseline is really higher, the same failures speak less against a machine.
     """
     model = book.model
-    rated = isinstance(source, Fleet) and model._frailty_variance
-    intervals = fleet_intervals(model, source) if isinstance(source, Fleet) and rated else None
-    total = sum(len(part.estimates.names) for part in model._parts.values())
-    for part, nudged, share in track(model._nudged(), total, "Parameter uncertainty"):
+    records = Records(model.process, source) if isinstance(source, Fleet) else None
+    total = sum(len(part.estimates.names) for part in model.process.parts.values())
+    for part, nudged, share in track(model.process.nudged(), total, "Parameter uncertainty"):
         if part.startswith("copula") and not book.terms.layered:
             continue
-        moved = replace(book, model=nudged)
-        if intervals is not None and part == "minor":
-            record = expected_failures(nudged, intervals, len(book))
-            moved = replace(moved, machines=replace(book.machines, expected_failures=record))
+        moved = replace(book, model=replace(model, process=nudged))
+        if records and part == "minor":
+            machines = records.judged_again(nudged, book.machines, np.arange(len(book)))
+            moved = replace(moved, machines=machines)
         yield (expected_costs(moved)[:, 2:].sum(axis=1) - price) / share
 
 

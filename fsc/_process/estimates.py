@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from math import erfc, inf, sqrt
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats
 from fsc._errors import ModelError
+from fsc._json import Json, json_numbers
 
 COLUMNS = ["component", "term", "estimate", "std_error", "conf_low", "conf_high", "p_value"]
 Z95 = NormalDist().inv_cdf(0.975)
@@ -131,6 +133,48 @@ class Estimates:
             yield step
         for profile in self.profiles.values():
             yield np.array(profile.step) / Z95
+
+    def to_json(self) -> Json:
+        extras: Mapping[str, Mapping[int, Any]] = {
+            "profile": {i: asdict(profile) for i, profile in self.profiles.items()},
+            "prior_precision": self.priors,
+            "p_value": self.p_values,
+        }
+        return {
+            "parameters": [
+                {"component": component, "term": term, "estimate": float(self.values[i])}
+                | {name: values[i] for name, values in extras.items() if i in values}
+                for i, (component, term) in enumerate(self.names)
+            ],
+            "covariance": self.covariance.tolist(),
+            "log_likelihood": self.log_likelihood,
+            "observations": self.observations,
+        }
+
+    @classmethod
+    def from_json(cls, entry: Json) -> "Estimates":
+        rows, size = entry["parameters"], len(entry["parameters"])
+
+        def extra(name: str) -> dict[int, Any]:
+            return {i: row[name] for i, row in enumerate(rows) if name in row}
+
+        return cls(
+            tuple((row["component"], row["term"]) for row in rows),
+            json_numbers([row["estimate"] for row in rows]),
+            json_numbers(entry["covariance"]).reshape(size, size),
+            None if entry["log_likelihood"] is None else float(entry["log_likelihood"]),
+            int(entry["observations"]),
+            {
+                i: Profile(
+                    float(p["low"]),
+                    float(p["high"]),
+                    (*json_numbers(p["step"]).reshape(size).tolist(),),
+                )
+                for i, p in extra("profile").items()
+            },
+            {i: float(value) for i, value in extra("prior_precision").items()},
+            {i: float(value) for i, value in extra("p_value").items()},
+        )
 
 
 def jacobian(function: Callable[[Floats], Floats], point: Floats) -> Floats:

@@ -1,21 +1,19 @@
 """The event types of a model: the fleet's types after rare ones are pooled."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from fsc import _limits
 from fsc._arrays import Ints
 from fsc._errors import ModelError
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
 from fsc._history.overview import ROLE_NAMES
-from fsc._notes import note
-from fsc._words import as_label, choices, counted, find, key, listed, natural_order
+from fsc._json import Json, json_texts
+from fsc._words import as_label, choices, find, key
 
-OTHER = "other"
 ALL_OTHERS = "*"
 
 
@@ -36,48 +34,14 @@ class Kind:
             self.label, max((by_label.get(p, 0.0) for p in self.parts), default=0.0)
         )
 
+    def to_json(self) -> Json:
+        return {**asdict(self), "role": ROLE_NAMES[self.role]}
 
-def pool_types(fleet: Fleet, fewest: int, keep: Collection[str]) -> list[Kind]:
-    """The model's kinds: minor ones in natural order, then catastrophic, then the visit."""
-    line = fleet._timeline
-    types = line.events.types
-    counts = np.bincount(line.events.type[line.observed[line.events.instant]], minlength=len(types))
-    seen = {kind.label: int(n) for kind, n in zip(types, counts, strict=True)}
-    minor = [kind for kind in types if kind.role == Role.MINOR and seen[kind.label]]
-    own_other = find(OTHER, [kind.label for kind in minor])
-    rare = {
-        kind.label
-        for kind in minor
-        if (seen[kind.label] < fewest or kind.label == own_other) and kind.label not in keep
-    }
-    if len(rare) < 2:  # Pooling a single type would only hide its name.
-        rare = set()
-    kinds = [Kind(kind.label, kind.role, kind.parts) for kind in minor if kind.label not in rare]
-    if rare:
-        name = own_other or OTHER
-        if name in seen and name not in rare:
-            name = f"{OTHER} (pooled)"
-        members = tuple(sorted(rare, key=natural_order))
-        kinds.append(Kind(name, Role.MINOR, members=members))
-        note(
-            f"{counted(len(rare), 'rare failure type')} ({listed(members, 4)}) with "
-            f"{counted(sum(seen[label] for label in rare), 'failure')} in all are pooled into "
-            f"'{name}'. --min-type-count, now {fewest}, sets the threshold."
-        )
-    _limits.check_limit(
-        len(kinds),
-        _limits.FAILURE_TYPES,
-        "failure types",
-        "Check --event-col, or pool more of them with a higher --min-type-count.",
-    )
-    kinds.sort(key=lambda kind: natural_order(kind.label))
-    log = fleet._log
-    for kind in types:
-        if kind.role != Role.MINOR and seen[kind.label]:
-            used = np.bincount(log.label.codes[log.role == kind.role]).nonzero()[0]
-            labels = sorted(map(str, log.label.categories[used]), key=natural_order)
-            kinds.append(Kind(kind.label, kind.role, members=(*labels,) if len(labels) > 1 else ()))
-    return kinds
+    @classmethod
+    def from_json(cls, entry: Json) -> "Kind":
+        roles = {name: role for role, name in ROLE_NAMES.items()}
+        names = (json_texts(entry[name]) for name in ("parts", "members", "margins"))
+        return cls(str(entry["label"]), roles[entry["role"]], *names)
 
 
 def kind_of_events(fleet: Fleet, kinds: Sequence[Kind]) -> Ints:

@@ -10,7 +10,9 @@ from fsc._arrays import Floats, Ints, distinct_rows
 from fsc._errors import ModelError
 from fsc._formulas.design import Design
 from fsc._history.fleet import Fleet, visit_age
-from fsc._process.baselines import OVERHAUL, Wear, baseline_class
+from fsc._json import Json, json_numbers
+from fsc._process.baselines import OVERHAUL, baseline_class
+from fsc._process.clocks import Wear
 from fsc._process.estimates import Estimates
 
 
@@ -114,3 +116,16 @@ class Intensity:
         """The intensity's integral over each interval, at frailty 1."""
         integral = self.wear.between(intervals.start, intervals.stop, intervals.visit_age)
         return self.interval_risks(intervals) * integral
+
+    def to_json(self) -> Json:
+        return {
+            "baseline": self.baseline,
+            "design": self.design.to_json(),
+            "center": self.center.tolist(),
+            **self.estimates.to_json(),
+        }
+
+    @classmethod
+    def from_json(cls, entry: Json) -> "Intensity":
+        design, center = Design.from_json(entry["design"]), json_numbers(entry["center"])
+        return cls(entry["baseline"], design, center, Estimates.from_json(entry))

@@ -10,8 +10,8 @@ from fsc import _limits
 from fsc._arrays import Floats, Ints
 from fsc._errors import DataError
 from fsc._history.log import Role
-from fsc._model.model import Model
 from fsc._process.event_types import Kind
+from fsc._process.process import Process
 
 # Names that a quote gives to its own columns, so no covariate can have them.
 QUOTE_COLUMNS = frozenset(
@@ -51,8 +51,8 @@ QUOTE_COLUMNS = frozenset(
 class HistoryStates:
     """Every combination of the model's history covariates, and how events move between them."""
 
-    def __init__(self, model: Model) -> None:
-        self.histories = model._histories
+    def __init__(self, process: Process) -> None:
+        self.histories = process.histories
         self._sizes = tuple(item.cap + 1 for item in self.histories)
         _limits.check_limit(
             prod(self._sizes),
@@ -62,7 +62,7 @@ class HistoryStates:
         )
         self.values = np.array(list(np.ndindex(self._sizes)), dtype=np.int64)
         # after[k, s] is the state that an event of kind k leaves a machine in.
-        self.after = np.array([self._index(self.values + self._hits(k)) for k in model._kinds])
+        self.after = np.array([self._index(self.values + self._hits(k)) for k in process.kinds])
 
     def __len__(self) -> int:
         return len(self.values)
@@ -91,17 +91,17 @@ class Rates:
     zero_probability: dict[str, Floats]
 
     @classmethod
-    def of(cls, model: Model, states: HistoryStates, profiles: pd.DataFrame) -> "Rates":
+    def of(cls, process: Process, states: HistoryStates, profiles: pd.DataFrame) -> "Rates":
         shape = len(profiles), len(states)
         columns = {name: np.repeat(np.asarray(profiles[name]), shape[1]) for name in profiles}
         for item, values in zip(states.histories, states.values.T, strict=True):
             columns[item.name] = np.tile(values, shape[0])
         frame = pd.DataFrame(columns, index=pd.RangeIndex(prod(shape)), copy=False)
-        minor, overhaul, costs = model._minor, model._catastrophic, model._costs
-        shares = np.ones((*shape, len(model._minor_kinds)))
+        minor, overhaul, costs = process.minor, process.catastrophic, process.costs
+        shares = np.ones((*shape, len(process.minor_kinds)))
         rates = cls(
             minor.relative_risk(frame).reshape(shape) if minor else np.zeros(shape),
-            model._types.probabilities(frame).reshape(shares.shape) if model._types else shares,
+            process.types.probabilities(frame).reshape(shares.shape) if process.types else shares,
             overhaul.relative_risk(profiles) if overhaul else np.zeros(shape[0]),
             {name: cost.positive_mean(frame).reshape(shape) for name, cost in costs.items()},
             {name: cost.zero_probability(frame).reshape(shape) for name, cost in costs.items()},

@@ -75,20 +75,23 @@ def _exact(value: float) -> str:
 
 def assumptions(model: Model, contract: Contract) -> list[str]:
     """What a price rests on."""
-    has_visits = model._kind_index(Role.VISIT) is not None
-    kappa = model._minor.wear.kappa if model._minor else 0.0
+    has_visits = model.process.kind_index(Role.VISIT) is not None
+    kappa = model.process.minor.wear.kappa if model.process.minor else 0.0
     statements = [
         (True, "Machines will fail, and repairs will cost, as they did in the log."),
         (
-            model._costs,
+            model.process.costs,
             "A price is the expected cost of the covered events, in the currency of the data. It "
             "holds no margin, expenses or commission.",
         ),
         (
-            model._costs and not (contract.inflation or contract.discount_rate),
+            model.process.costs and not (contract.inflation or contract.discount_rate),
             "Costs are neither inflated nor discounted.",
         ),
-        (model._minor, "A minor repair leaves the machine as it was just before the failure."),
+        (
+            model.process.minor,
+            "A minor repair leaves the machine as it was just before the failure.",
+        ),
         (
             has_visits and kappa,
             f"Visits take place on schedule, and each undoes {kappa:.0%} of the ageing since the "
@@ -96,19 +99,25 @@ def assumptions(model: Model, contract: Contract) -> list[str]:
         ),
         (has_visits and not kappa, "Visits take place on schedule, and prevent no failures."),
         (
-            model._catastrophic,
+            model.process.catastrophic,
             "After a catastrophic failure the machine is overhauled to as good as new, and its "
             "contract goes on.",
         ),
-        (model._covariates, "A machine's factors keep their values throughout the contract."),
-        (model._histories, "A history flag that switches on during the contract counts from then."),
         (
-            model._frailty_variance,
+            model.process.covariates,
+            "A machine's factors keep their values throughout the contract.",
+        ),
+        (
+            model.process.histories,
+            "A history flag that switches on during the contract counts from then.",
+        ),
+        (
+            model.process.frailty_variance,
             "Machines that look alike differ in how often they fail. A quote allows for the "
             "machine's own record; the tariff is for a machine without one.",
         ),
         (
-            model._costs,
+            model.process.costs,
             "A 95% interval shows how well the data pin a price down if the model is right. It "
             "does not show how far one contract's cost may stray from it.",
         ),

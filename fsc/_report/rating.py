@@ -18,7 +18,7 @@ from fsc._process.costs import Cost
 from fsc._process.estimates import Z95
 from fsc._process.intensity import Intensity
 from fsc._process.logit import with_constant
-from fsc._process.machines import fleet_variables
+from fsc._process.on_fleet import fleet_variables
 from fsc._report.exposure import Exposure, nearest_level
 from fsc._report.text import level_text
 
@@ -45,15 +45,19 @@ def rating_table(model: Model, fleet: Fleet) -> pd.DataFrame:
         raise ModelError(f"rating_table takes a model, not {type(model).__name__}. Use fsc.fit.")
     if not isinstance(fleet, Fleet):
         raise DataError("rating_table takes a Fleet. Read the log first, with fsc.read_events.")
-    experience = Exposure(fleet, fleet_variables(model, fleet))
-    levels: dict[str, Sequence[Any]] = {n: model._variables[n].tabulated for n in model._covariates}
-    levels |= {item.name: range(item.cap + 1) for item in model._histories}
-    for name in model._covariates:
-        if model._variables[name].range is None:  # Refuses a level that the model has not seen.
+    experience = Exposure(fleet, fleet_variables(model.process, fleet))
+    levels: dict[str, Sequence[Any]] = {
+        n: model.process.variables[n].tabulated for n in model.process.covariates
+    }
+    levels |= {item.name: range(item.cap + 1) for item in model.process.histories}
+    for name in model.process.covariates:
+        if (
+            model.process.variables[name].range is None
+        ):  # Refuses a level that the model has not seen.
             level_codes(experience.profiles[name], levels[name], name)
     tables = [
         _factor(part, names, levels, experience).assign(part=label)
-        for label, part in model._parts.items()
+        for label, part in model.process.parts.items()
         if isinstance(part, Intensity | Cost)
         for names in _linked(_designs(part))
     ]

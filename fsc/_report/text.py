@@ -33,7 +33,7 @@ class TimeUnit:
 
     @classmethod
     def of(cls, model: Model) -> "TimeUnit":
-        return cls(model._training.time_unit) if model._training else cls()
+        return cls(model.training.time_unit) if model.training else cls()
 
     @property
     def plural(self) -> str:

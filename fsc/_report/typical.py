@@ -33,15 +33,17 @@ class Typical:
 
     def __init__(self, prices: PriceList) -> None:
         model, tariff = prices.model, prices.tariff
-        self.has_costs = bool(model._costs)
+        self.has_costs = bool(model.process.costs)
         measure = tariff["price"] if self.has_costs else tariff[list(COUNT_COLUMNS)].sum(axis=1)
         self.measure: Floats = measure.to_numpy()
-        self.profiles = tariff[[*model._covariates, *(item.name for item in model._histories)]]
+        self.profiles = tariff[
+            [*model.process.covariates, *(item.name for item in model.process.histories)]
+        ]
 
-        flags = self.profiles.iloc[:, len(model._covariates) :].sum(axis=1).to_numpy()
+        flags = self.profiles.iloc[:, len(model.process.covariates) :].sum(axis=1).to_numpy()
         new = np.flatnonzero(flags == flags.min())
         new = new[np.argsort(self.measure[new], kind="stable")]
-        weights = _machines_like(self.profiles[model._covariates].iloc[new], prices.quotes)
+        weights = _machines_like(self.profiles[model.process.covariates].iloc[new], prices.quotes)
         weights = np.cumsum(weights if weights.any() else np.ones(len(new)))
         self.position = int(new[np.searchsorted(weights, weights[-1] / 2)])
 

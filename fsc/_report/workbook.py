@@ -85,7 +85,7 @@ def _price_formats(prices: PriceList, table: pd.DataFrame) -> dict[str, str]:
         if name in _MONEY or name.startswith(("price_", "var_", "tvar_")) or name.endswith("_cost")
     }
     # A covariate may be a year or a code, which takes no separator and no fixed decimals.
-    covariates = dict.fromkeys(prices.model._covariates, "General")
+    covariates = dict.fromkeys(prices.model.process.covariates, "General")
     return {**formats, "loss_probability": "0.0%", **covariates}
 
 

@@ -46,7 +46,7 @@ class Simulated:
 
 def event_log(run: Simulated) -> pd.DataFrame:
     """One row per event, and one per part of a pair."""
-    simulator, kinds = run.simulator, run.simulator.model._kinds
+    simulator, kinds = run.simulator, run.simulator.process.kinds
     written = [kind.parts if len(kind.margins) == 2 else (kind.label,) * 2 for kind in kinds]
     # With a start column, an end label only says that the row has no event.
     has_start = simulator.downtime is not None or simulator.changes is not None
@@ -73,7 +73,7 @@ def event_log(run: Simulated) -> pd.DataFrame:
 def paper_table(run: Simulated) -> pd.DataFrame:
     """One row per event. ``t_`` is the previous visit for a visit, else the previous failure."""
     simulator = run.simulator
-    kinds = simulator.model._kinds
+    kinds = simulator.process.kinds
     if simulator.machines.age.any() or simulator.downtime is not None or simulator.changes:
         raise ModelError(
             "The paper's layout cannot hold used machines, downtime or covariate paths. "

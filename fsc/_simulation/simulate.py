@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 
 from fsc import _limits
-from fsc._arrays import Floats, chunks, distinct_rows, run_ends, run_starts
-from fsc._engines.simulator import Changes, Simulator, Step, generator
+from fsc._arrays import Floats, chunks
+from fsc._contracts.covariate_paths import read_covariate_paths
+from fsc._contracts.machines_to_quote import machine_frame
+from fsc._contracts.profiles import whole_numbers
+from fsc._engines.simulator import Simulator, Step, generator
 from fsc._errors import DataError, ModelError
 from fsc._history.log import Role
 from fsc._model.handwritten import as_variable
 from fsc._model.model import Model
 from fsc._notes import note
 from fsc._process.event_types import find_label
-from fsc._process.machines import Machines, machine_frame, whole_numbers
+from fsc._process.machines import Machines
 from fsc._process.visits import Schedule
 from fsc._simulation.layouts import LAYOUTS, Simulated
-from fsc._tables.numbers import require_numbers
-from fsc._tables.table import read_table
-from fsc._words import as_label, choices, find, listed
+from fsc._words import choices, find
 from fsc._work import track
 
 _MACHINES_AT_ONCE = 50_000
@@ -71,18 +72,20 @@ def simulate(
     names = frame["machine"].to_numpy() if "machine" in frame else np.arange(1, len(frame) + 1)
     if pd.Index(names).has_duplicates or pd.isna(names).any():
         raise DataError("The machines to simulate need a different name each. Check 'machine'.")
-    start = Machines.of(model, frame)
+    start = Machines.of(model.process, frame)
     horizon = _observation_times(model, observation, len(start), rng)
     schedule = Schedule.from_last_visit(start, _interval(model, pm_interval))
     cure = "Simulate fewer machines or a shorter time, and check the time unit."
     _limits.check_limit(schedule.visits(horizon).sum(dtype=float), _limits.ROWS, "visits", cure)
     changes = None
     if covariate_paths is not None:
-        start, changes = _read_paths(model, start, names, covariate_paths)
+        start, changes = read_covariate_paths(model.process, start, names, covariate_paths)
     if machines is not None and (start.age.any() or start.state.any()):
         note("The log starts at each machine's state, and does not hold the events before it.")
 
-    simulator = Simulator(model, start, schedule, horizon, _downtimes(model, downtime), changes)
+    simulator = Simulator(
+        model.process, start, schedule, horizon, _downtimes(model, downtime), changes
+    )
     steps: list[Step] = []
     rows = 0
     blocks = list(chunks(len(start), _MACHINES_AT_ONCE))
@@ -100,15 +103,16 @@ def _new_machines(
     if not isinstance(size, int | np.integer) or size < 1:
         raise ModelError(f"--size is {size!r}. Give the number of machines, 1 or more.")
     _limits.check_limit(int(size), _limits.ROWS // 2, "machines", "Simulate fewer.")
+    variables = model.process.variables
     sources: dict[str, Any] = {}
     for written, source in given.items():
-        if (name := find(written, model._variables)) is None:
+        if (name := find(written, variables)) is None:
             raise ModelError(
-                f"The model has no covariate '{written}'. {choices(written, model._variables)}"
+                f"The model has no covariate '{written}'. {choices(written, variables)}"
             )
         sources[name] = source
     columns = {}
-    for name, variable in model._variables.items():
+    for name, variable in variables.items():
         source = sources.get(name)
         if callable(source):
             columns[name] = np.asarray(source(rng, size))
@@ -120,12 +124,12 @@ def _new_machines(
         values = np.array(variable.values, dtype=object if variable.range is None else float)
         columns[name] = rng.choice(values, size, p=shares)
     frame = whole_numbers(pd.DataFrame(columns, index=pd.RangeIndex(size)))
-    return frame.assign(**{item.name: 0 for item in model._histories})
+    return frame.assign(**{item.name: 0 for item in model.process.histories})
 
 
 def _observation_times(model: Model, given: Any, size: int, rng: np.random.Generator) -> Floats:
     if given is None:
-        longest, training = 5.0, model._training
+        longest, training = 5.0, model.training
         if training and training.time_unit != "years" and not 3 <= training.oldest <= 5:
             longest = training.oldest
             note(f"Machines are followed for up to {longest:g}, the oldest age in the model's log.")
@@ -146,7 +150,7 @@ def _interval(model: Model, given: float | None) -> float:
         return model.pm_interval or np.inf
     if not given > 0:
         raise ModelError(f"--pm-interval is {given}. Give a positive time, or inf for no visits.")
-    if model._kind_index(Role.VISIT) is None and np.isfinite(given):
+    if model.process.kind_index(Role.VISIT) is None and np.isfinite(given):
         raise ModelError("The model knows no maintenance visit. Leave out --pm-interval.")
     return given
 
@@ -155,51 +159,8 @@ def _downtimes(model: Model, given: Mapping[str, float] | None) -> Floats | None
     if not given:
         return None
     by_label = {
-        find_label(label, model._kinds, "--downtime"): time for label, time in given.items()
+        find_label(label, model.process.kinds, "--downtime"): time for label, time in given.items()
     }
     if not all(0 <= time < np.inf for time in by_label.values()):
         raise ModelError(f"--downtime is {dict(given)}. Give times of 0 or more.")
-    return np.array([kind.own_or_largest_part(by_label) for kind in model._kinds])
-
-
-def _read_paths(
-    model: Model, start: Machines, names: np.ndarray, source: Any
-) -> tuple[Machines, Changes]:
-    """The machines with the profiles that they reach later added, and when they reach them."""
-    wanted = ["machine", "time", *model._covariates]
-    table = read_table(source, expect=wanted)
-    paths = pd.DataFrame(index=table.rows)
-    for column in table.columns:
-        name = find(column, wanted) or column
-        if name == "time" or (name in model._covariates and model._variables[name].range):
-            paths[name] = require_numbers(table, column, allow_blank=name != "time")
-        else:
-            paths[name] = np.asarray(table.labels(column), dtype=object)
-    unknown = [name for name in paths.columns if name not in wanted]
-    if unknown or not {"machine", "time"} < {*paths.columns}:
-        raise DataError(
-            f"covariate_paths needs machine, time and some of {listed(model._covariates)}, and has "
-            f"{listed(list(paths.columns))}."
-        )
-    machine = pd.Index([*map(as_label, names)]).get_indexer([*map(as_label, paths["machine"])])
-    time = paths["time"].to_numpy()
-    if (wrong := (machine < 0) | ~(time >= 0)).any():
-        raise DataError(
-            f"{table.where(np.flatnonzero(wrong))}: the machine is not among "
-            "those simulated, or the time is no age. New machines are called 1, 2, ..."
-        )
-    first = start.profiles.iloc[start.profile].assign(machine=np.arange(len(start)), time=-np.inf)
-    later = paths.assign(machine=machine, time=time - start.age[machine])
-    rows = pd.concat([first.astype(object), later.astype(object)], ignore_index=True)
-    rows = rows.astype({"machine": int, "time": float}).sort_values(
-        ["machine", "time"], kind="stable"
-    )
-    with pd.option_context("future.no_silent_downcasting", True):
-        values = rows[model._covariates].ffill().infer_objects()
-    profile, profiles = distinct_rows(whole_numbers(values))
-    owner, when = rows["machine"].to_numpy(), rows["time"].to_numpy()
-    # Each row leads to the next one's profile; a machine's last row leads nowhere.
-    next_time = np.where(run_ends(run_starts(owner)), np.inf, np.roll(when, -1))
-    current = np.flatnonzero((when <= 0) & (next_time > 0))
-    start = replace(start, profiles=profiles, profile=profile[current])
-    return start, Changes(current, next_time, np.roll(profile, -1))
+    return np.array([kind.own_or_largest_part(by_label) for kind in model.process.kinds])

@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 
 from fsc._arrays import Bools, Floats, Ints
 from fsc._errors import DataError
-from fsc._history.log import LeftOut
 from fsc._notes import note, warn
 from fsc._tables.cells import (
     EXACT_INTEGERS,
@@ -28,6 +27,7 @@ from fsc._tables.cells import (
 from fsc._tables.delimited import read_delimited
 from fsc._tables.frames import R_FILE, read_frame, read_parquet, read_r
 from fsc._tables.grid import Grid, filled
+from fsc._tables.left_out import LeftOut
 from fsc._tables.number_text import MARKS, Spelling, plain_floats
 from fsc._tables.numbers import read_numbers
 from fsc._tables.report_rows import find_furniture

@@ -108,8 +108,8 @@ def test_a_dated_log_is_split_at_a_date():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"split": 0}, "--split"),
-        ({"split": 99}, "earlier --split"),
+        ({"split": 0}, "split="),
+        ({"split": 99}, "earlier split="),
         ({"tariffs": {"cost": "1"}}, "another name"),
         ({"tariffs": {"a": "colour"}}, "colour"),
         ({"by": "colour"}, "no covariate 'colour'"),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fsc
-from fsc._process.copula import fit_copula
+from fsc._fitting.copula_fit import fit_copula
 
 
 def estimates(model, column="estimate"):

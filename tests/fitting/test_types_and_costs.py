@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import fsc
-from fsc._process.copula import log_likelihood
+from fsc._fitting.copula_fit import log_likelihood
 
 
 @pytest.fixture
@@ -99,7 +99,7 @@ def test_a_fixed_fee_or_very_few_costs_still_price(costs):
 
 def test_a_type_without_costs_needs_a_unit_cost():
     events, costs = ["a", "b"] * 10, [10, np.nan] * 10
-    with pytest.raises(fsc.ContractError, match="--unit-cost 'b=AMOUNT'"):
+    with pytest.raises(fsc.ContractError, match=r"unit_cost=\{'b': AMOUNT\}"):
         price(fit(events, costs))
     assert price(fit(events, costs), cover="a") == pytest.approx([5])
     assert price(fit(events, costs, unit_cost={"B": 30})) == pytest.approx([20])

@@ -49,7 +49,7 @@ def test_default_names_win_in_any_case_and_need_no_note():
 
 
 def test_two_candidates_are_listed_with_the_option():
-    with pytest.raises(DataError, match=r"any of 'date', 'hours'.*--time-col"):
+    with pytest.raises(DataError, match=r"any of 'date', 'hours'.*time_col="):
         choose(["unit", "date", "hours"])
 
 
@@ -66,7 +66,7 @@ def test_the_machines_type_is_not_the_event(name):
 
 @pytest.mark.parametrize("name", ["purchase date", "Commissioning date", "labor hours", "downtime"])
 def test_other_dates_and_hours_are_not_the_time(name):
-    with pytest.raises(DataError, match=r"no column 'time'.*--time-col"):
+    with pytest.raises(DataError, match=r"no column 'time'.*time_col="):
         choose(["machine", name])
 
 
@@ -98,13 +98,13 @@ def test_an_unused_start_column_is_pointed_out():
 
 
 def test_a_missing_machine_column_is_an_error_unless_rows_are_spans():
-    with pytest.raises(DataError, match="--machine-col none"):
+    with pytest.raises(DataError, match="machine_col='none'"):
         choose(["time", "event", "entry"])
     assert choose(["time", "event", "entry"], start="entry")[0].machine is None
 
 
 def test_one_column_cannot_serve_twice():
-    with pytest.raises(DataError, match="both --machine-col and --event-col"):
+    with pytest.raises(DataError, match="both machine_col= and event_col="):
         choose(["a", "time"], machine="a", event="a")
 
 

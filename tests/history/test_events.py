@@ -50,7 +50,7 @@ def test_a_given_label_is_taken_from_another_roles_defaults():
 
 
 def test_a_label_cannot_have_two_roles():
-    with pytest.raises(DataError, match="'X' is given with both --maintenance and --ignore"):
+    with pytest.raises(DataError, match="'X' is given with both maintenance= and ignore="):
         read(frame(["x"]), maintenance="x", ignore="X")
 
 
@@ -146,8 +146,8 @@ def test_all_spellings_of_a_joint_total_become_one_label():
     [
         ({"j": ("a",)}, "two or more different"),
         ({"j": ("a", "A")}, "two or more different"),
-        ({"j": ("a", "pm")}, "'pm' is a label of --maintenance"),
-        ({"pm": ("a", "b")}, "'pm' is a label of --maintenance"),
+        ({"j": ("a", "pm")}, "'pm' is a label of maintenance="),
+        ({"pm": ("a", "b")}, "'pm' is a label of maintenance="),
         ({"a": ("a", "b")}, "'a' is itself the name"),
         ({"j": ("a", "b"), "k": ("b", "a")}, "repeats another"),
         ("j=a+b", "Write it as"),

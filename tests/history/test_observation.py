@@ -41,7 +41,7 @@ def test_observed_until_ends_only_the_machines_without_an_end():
 
 
 def test_a_row_after_observed_until_is_an_error():
-    with pytest.raises(DataError, match="machine B has 'a' at 7, after --observed-until 5"):
+    with pytest.raises(DataError, match="machine B has 'a' at 7, after observed_until=5"):
         read(table("A 1 a", "B 7 a"), observed_until=5)
 
 
@@ -86,7 +86,7 @@ def test_rows_before_entry_are_kept_as_the_known_past():
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (["A 1 end", "A 2 end"], "'end' at 1, and another end row at 2.*--start-col"),
+        (["A 1 end", "A 2 end"], "'end' at 1, and another end row at 2.*start_col="),
         (["A 1 entry", "A 2 start"], "'entry' at 1, and another entry row at 2"),
         (["A 1 end", "A 2 entry"], "'entry' at 2, after its end"),
         (["A 2015 commissioned"], "the log's times are ages"),
@@ -243,5 +243,5 @@ def test_among_several_sheets_the_machines_are_on_the_one_of_that_name(tmp_path)
 
     file = workbook("Machines")
     assert list(read(file, sheet="Orders", machines=file)[0].machine_covariates["site"]) == ["x"]
-    with pytest.raises(DataError, match="Name the one for --machines 'machines'"):
+    with pytest.raises(DataError, match="Name the one for machines='machines'"):
         read(workbook("Assets"), sheet="Orders", machines=file)

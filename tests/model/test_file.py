@@ -53,7 +53,7 @@ def edited(tmp_path, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "newer fsc"),
+        ('"format_version": 1', '"format_version": 99', "newer fsc"),
         ('"format_version": 1', '"format_version": "1"', "damaged"),
         ('"fsc-model"', '"other"', "not an fsc model"),
         ('"covariance"', '"variance"', "'covariance' is missing"),

@@ -167,13 +167,13 @@ def test_an_exponential_premium_that_hangs_on_a_few_paths_is_refused():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"duration": 0}, "--duration is 0"),
-        ({"duration": math.nan}, "--duration is nan"),
-        ({"duration": "2"}, "--duration is '2'"),
+        ({"duration": 0}, "duration= is 0"),
+        ({"duration": math.nan}, "duration= is nan"),
+        ({"duration": "2"}, "duration= is '2'"),
         ({"pm_interval": 1, "pm_visits": 2}, "Give one"),
         ({"pm_visits": 1.5}, "whole number"),
         ({"deductible": -1}, "0 or more"),
-        ({"limit": 10, "event_limit": 20}, "above --limit"),
+        ({"limit": 10, "event_limit": 20}, "above limit="),
         ({"inflation": 3}, "0.03 for 3%"),
         ({"duration": 8760, "discount_rate": 0.03}, "per time unit"),
         ({"commission": 1}, "below 1"),

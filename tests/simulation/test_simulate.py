@@ -125,10 +125,10 @@ def test_nothing_fails_during_downtime_and_a_refit_leaves_it_out():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "either --size"),
+        ({}, "either size="),
         ({"size": 0}, "1 or more"),
         ({"size": 10**9}, "over the limit"),
-        ({"size": 5, "seed": -1}, "--seed"),
+        ({"size": 5, "seed": -1}, "seed="),
         ({"size": 5, "observation": 0}, "positive time"),
         ({"size": 5, "covariates": {"x9": 1}}, "no covariate 'x9'"),
         ({"size": 5, "downtime": {"f9": 1}}, "no event type 'f9'"),

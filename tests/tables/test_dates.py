@@ -80,8 +80,8 @@ def test_one_telling_date_decides_the_order_of_the_column():
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        (["01/02/2021"], "row 1: .* 2021-02-01 or 2021-01-02. Give --date-format dmy"),
-        (["21-03-01", "21-03-28"], "--date-format ymd"),
+        (["01/02/2021"], "row 1: .* 2021-02-01 or 2021-01-02. Give date_format='dmy'"),
+        (["21-03-01", "21-03-28"], "date_format='ymd'"),
         (["13/02/2021", "02/13/2021"], "row 1.*day first.*row 2.*month first"),
         (["2021-01-01", "2021-02-30"], "row 2: '2021-02-30' .* is not a date"),
         (["2021-01-01", "soon"], "row 2: 'soon'"),
@@ -110,7 +110,7 @@ def test_the_option_settles_what_numbers_are():
     assert dates(44280.5, date_format="excel") == [datetime.datetime(2021, 3, 25, 12)]
     assert dates("44280,125", date_format="excel") == [datetime.datetime(2021, 3, 25, 3)]
     assert dates("25032021", date_format="%d%m%Y") == [datetime.datetime(2021, 3, 25)]
-    with pytest.raises(DataError, match="--date-format excel"):
+    with pytest.raises(DataError, match="date_format='excel'"):
         is_dated(column(44280, name="Date"), "Date")
 
 
@@ -122,7 +122,7 @@ def test_a_format_meant_for_another_table_leaves_clear_dates_alone(cell, date_fo
 
 @pytest.mark.parametrize("date_format", ["european", "%d/%m", "%Y%Q", "%d/%m/%Y", "dmy"])
 def test_a_format_that_does_not_fit_is_not_overruled(date_format):
-    with pytest.raises(DataError, match="--date-format"):
+    with pytest.raises(DataError, match="date_format="):
         dates("03/25/2021", date_format=date_format)
 
 
@@ -135,8 +135,8 @@ def test_dates_half_converted_by_a_spreadsheet_are_warned_about():
 def test_an_option_takes_text_or_a_typed_date():
     day = np.datetime64("2021-03-04", "us")
     for value in ("2021-03-04", "4 March 2021", 20210304, day, day.item(), pd.Timestamp(day)):
-        assert parse_date(value, "--split") == day
-    assert parse_date("04/03/2021", "--split", "dmy") == day
+        assert parse_date(value, "split=") == day
+    assert parse_date("04/03/2021", "split=", "dmy") == day
     for value in ("04/03/2021", 3.5, "", None, pd.NaT):
-        with pytest.raises(DataError, match="--split"):
-            parse_date(value, "--split")
+        with pytest.raises(DataError, match="split="):
+            parse_date(value, "split=")

@@ -104,14 +104,14 @@ def test_the_column_then_the_file_decides_the_decimal_mark(read, text, expected)
 
 @pytest.mark.parametrize("text", ["id;x\nA;1.234\n", "id\tx\nA\t1.234\n", "y;z;x\n0.5;0,5;1.234\n"])
 def test_an_ambiguous_column_needs_the_option(read, text):
-    with pytest.raises(DataError, match=r"row 2: '1.234' .* 1.234 or 1234.*--decimal"):
+    with pytest.raises(DataError, match=r"row 2: '1.234' .* 1.234 or 1234.*decimal="):
         read(text)
     assert read(text, decimal=".") == [1.234]
     assert read(text, decimal=",") == [1234]
 
 
 def test_one_slip_does_not_multiply_a_column_by_a_thousand():
-    with pytest.raises(DataError, match="--decimal"):
+    with pytest.raises(DataError, match="decimal="):
         read_numbers(column(*(f"1.{n}" for n in range(100, 200)), "2,5"), "x")
 
 

@@ -94,7 +94,7 @@ def test_a_zip_of_one_file_is_that_file(tmp_path):
     ],
 )
 def test_another_code_page_is_recognised_with_a_warning(read, code, words):
-    with pytest.warns(FscWarning, match="--encoding"):
+    with pytest.warns(FscWarning, match="encoding="):
         table = read("".join(f"A,{word}\n" for word in ["event", *words]).encode(code))
     assert list(table.labels("event")) == words
 
@@ -221,7 +221,7 @@ def test_a_broken_file_gets_a_message_that_names_the_cause(read, content, messag
     "option", [{"encoding": "nope"}, {"encoding": "ascii"}, {"separator": ";;"}, {"decimal": ";"}]
 )
 def test_a_wrong_option_is_named(read, option):
-    with pytest.raises(DataError, match=f"--{next(iter(option))}"):
+    with pytest.raises(DataError, match=f"{next(iter(option))}="):
         read(LOG, **option)
 
 
@@ -230,9 +230,9 @@ def test_a_missing_file_a_folder_and_a_missing_column_are_named(read, tmp_path):
         read_table(tmp_path / "none.csv")
     with pytest.raises(DataError, match="is a folder"):
         read_table(tmp_path)
-    assert read(LOG).column(" TIME", "--time-col") == "time"
-    with pytest.raises(DataError, match=r"'age' \(--time-col\).*machine, time, event, cost"):
-        read(LOG).column("age", "--time-col")
+    assert read(LOG).column(" TIME", "time_col=") == "time"
+    with pytest.raises(DataError, match=r"'age' \(time_col=\).*machine, time, event, cost"):
+        read(LOG).column("age", "time_col=")
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):

@@ -109,7 +109,7 @@ def test_files_written_by_r_keep_their_dates_and_factors(r_files, name):
 
 
 def test_one_of_several_r_objects_must_be_chosen(r_files):
-    with pytest.raises(DataError, match=r"log, other.*--sheet"):
+    with pytest.raises(DataError, match=r"log, other.*sheet="):
         read_table(r_files / "two.RData")
     assert read_table(r_files / "two.RData", sheet="other").columns == ["x"]
     with pytest.raises(DataError, match="no data frame"):
@@ -124,7 +124,7 @@ def test_a_tiny_r_file_of_two_billion_rows_is_refused(r_files):
 def test_one_of_several_sheets_must_be_chosen(tmp_path):
     path = tmp_path / "book.xlsx"
     book = workbook(path, Empty=[], Log=[["a"], [1]], Notes=[["b"], [2]])
-    with pytest.raises(DataError, match=r"2 sheets: Log, Notes.*--sheet"):
+    with pytest.raises(DataError, match=r"2 sheets: Log, Notes.*sheet="):
         read_table(path)
     with pytest.raises(DataError, match="Did you mean 'Notes'"):
         read_table(path, sheet="Note")

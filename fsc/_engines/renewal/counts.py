@@ -13,9 +13,10 @@ from fsc._engines.renewal.overhauls import after_overhaul, first_overhaul, mean_
 from fsc._errors import ContractError
 from fsc._formulas.history_terms import parse_history
 from fsc._history.log import Role
-from fsc._model.model import Model
-from fsc._process.baselines import ConstantBaseline, Wear
+from fsc._process.baselines import ConstantBaseline
+from fsc._process.clocks import Wear
 from fsc._process.machines import Machines
+from fsc._process.process import Process
 from fsc._process.states import HistoryStates, Rates
 from fsc._process.visits import Schedule
 
@@ -33,9 +34,9 @@ class Counts:
     state: Floats  # The probability of each state at the horizon.
 
 
-def cost_has_history(model: Model, role: Role) -> bool:
-    kinds = [kind for kind in model._kinds if kind.role == role]
-    names = [name for kind in kinds for m in kind.margins for name in model._costs[m].variables]
+def cost_has_history(process: Process, role: Role) -> bool:
+    kinds = [kind for kind in process.kinds if kind.role == role]
+    names = [name for kind in kinds for m in kind.margins for name in process.costs[m].variables]
     return any(map(parse_history, names))
 
 
@@ -44,7 +45,7 @@ class Forecast:
 
     def __init__(
         self,
-        model: Model,
+        process: Process,
         states: HistoryStates,
         rates: Rates,
         machines: Machines,
@@ -58,10 +59,10 @@ class Forecast:
             rates,
         )
         self.age, self.visit_age = machines.overhaul_age, machines.visit_age
-        self.wear = model._minor.wear if model._minor else Wear(ConstantBaseline(1 / duration))
-        self.life: Any = model._catastrophic.wear.baseline if model._catastrophic else None
-        self.by_state = cost_has_history(model, Role.CATASTROPHIC)
-        overhaul = model._kind_index(Role.CATASTROPHIC)
+        self.wear = process.minor.wear if process.minor else Wear(ConstantBaseline(1 / duration))
+        self.life: Any = process.catastrophic.wear.baseline if process.catastrophic else None
+        self.by_state = cost_has_history(process, Role.CATASTROPHIC)
+        overhaul = process.kind_index(Role.CATASTROPHIC)
         size = len(states)
         self.after_overhaul = np.arange(size) if overhaul is None else states.after[overhaul]
 
@@ -72,7 +73,7 @@ class Forecast:
             generator[:, moving, after[moving]] += flow
             generator[:, moving, moving] -= flow
         self.generator = generator
-        self._expand(model, sum(item.cap for item in states.histories))
+        self._expand(process, sum(item.cap for item in states.histories))
 
     def _integral(self, rows: Any, times: Floats) -> Floats:
         first, interval = self.schedule.first[rows], self.schedule.interval
@@ -98,22 +99,29 @@ class Forecast:
             )
         return float(reach)
 
-    def _expand(self, model: Model, depth: int) -> None:
+    def _expand(self, process: Process, depth: int) -> None:
         """Find the coefficients of the time in each state, averaged over the frailty."""
         machines, reach = self.machines, self._reach()
-        keys = [machines.profile, machines.past_failures, machines.expected_failures]
+        keys = [
+            machines.profile,
+            machines.past_failures,
+            machines.expected_failures,
+            machines.multiplier,
+        ]
         group, first = group_rows(keys, len(machines))
         generator = self.generator[machines.profile[first]]
-        fastest = np.abs(generator).max(axis=(1, 2))
+        multiplier = machines.multiplier[first]
+        fastest = np.abs(generator).max(axis=(1, 2)) * multiplier
         frailty: Floats = np.ones((len(first), 1))
         weight = frailty
-        if variance := model._frailty_variance:
+        if variance := process.frailty_variance:
             shape, rate = (values[first] for values in machines.frailty(variance))
             spread = (fastest * reach / rate).max()
             count = min(ceil(5 / np.log1p(2 / spread) + 2 + depth / 2), 64) if spread else 1
             frailty, weight = gamma_nodes(shape, count)
             frailty = frailty / rate[:, None]
             fastest = fastest * (shape + 4 * np.sqrt(shape) + 4) / rate
+        frailty = frailty * multiplier[:, None]
         self.basis = basis_for(reach, fastest.max(), depth)
         # Axes: function, group, frailty node, state from, state to.
         times = self.basis.expand(frailty[:, :, None, None] * generator[:, None])

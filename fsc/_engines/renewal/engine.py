@@ -1,21 +1,17 @@
 """The computed break-even price and its parts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from math import ceil
-from typing import Any
 
 import numpy as np
 
 from fsc._arrays import Floats, Ints, chunks, group_rows
-from fsc._contracts.terms import Terms
+from fsc._contracts.book import Book
 from fsc._engines.renewal.counts import Counts, Forecast, cost_has_history
 from fsc._engines.renewal.overhauls import gauss_legendre
 from fsc._history.log import Role
-from fsc._model.model import Model
-from fsc._process.machines import Machines
 from fsc._process.states import HistoryStates, Rates
-from fsc._process.visits import Schedule
 from fsc._work import track
 
 COUNT_COLUMNS = ("minor_failures", "catastrophic_failures")
@@ -25,40 +21,9 @@ _BATCH = 20_000
 _BATCH_CELLS = 10_000_000
 
 
-@dataclass(frozen=True)
-class Book:
-    """Contracts to price: the same terms for machines that each have a state and a horizon."""
-
-    model: Model
-    terms: Terms
-    machines: Machines
-    schedule: Schedule
-    horizon: Floats  # At most the contract's duration.
-
-    def __len__(self) -> int:
-        return len(self.machines)
-
-    def take(self, rows: Any) -> "Book":
-        return replace(
-            self,
-            machines=self.machines.take(rows),
-            schedule=self.schedule.take(rows),
-            horizon=self.horizon[rows],
-        )
-
-    def distinct(self) -> tuple[Ints, Ints]:
-        """Each contract's group among those that are alike, and each group's first."""
-        machines = self.machines
-        keys = [machines.profile, machines.state, machines.overhaul_age, machines.visit_age]
-        keys += [self.schedule.first, self.horizon, self.schedule.visits(self.horizon)]
-        if self.model._frailty_variance:
-            keys += [machines.past_failures, machines.expected_failures]
-        return group_rows(keys, len(self))
-
-
 def expected_costs(book: Book) -> Floats:
     """For each contract, the ``COUNT_COLUMNS`` and ``COST_COLUMNS``, without a contract limit."""
-    states = HistoryStates(book.model)
+    states = HistoryStates(book.model.process)
     group, first = book.distinct()
     order = np.argsort(book.machines.profile[first], kind="stable")
     result = np.empty((len(first), 5))
@@ -73,9 +38,11 @@ def _batches(book: Book, rows: Ints, states: int) -> list[slice]:
     """Cut the contracts, sorted by profile, into batches of bounded memory."""
     model = book.model
     visits = book.terms.contract.duration / book.schedule.interval
-    per_profile = states * (40 * states + 2 * len(model._kinds) + 2 * len(model._costs))
+    per_profile = states * (
+        40 * states + 2 * len(model.process.kinds) + 2 * len(model.process.costs)
+    )
     is_new = np.diff(book.machines.profile[rows], prepend=-1) != 0
-    if model._frailty_variance and states > 1:
+    if model.process.frailty_variance and states > 1:
         per_profile, is_new = 8 * per_profile, np.ones(len(rows), dtype=bool)
     cells = np.cumsum(is_new * per_profile + max(_BATCH_CELLS / _BATCH, 200 * states, 8 * visits))
     edges = [0, *(np.flatnonzero(np.diff(cells // _BATCH_CELLS)) + 1), len(rows)]
@@ -95,17 +62,19 @@ def _price_batch(book: Book, states: HistoryStates) -> Floats:
         )
     else:
         length = np.zeros((1, 1))
-    rates = Rates.of(model, states, machines.profiles)
-    forecast = Forecast(model, states, rates, machines, book.schedule, contract.duration)
-    overhaul = model._kind_index(Role.CATASTROPHIC)
+    rates = Rates.of(model.process, states, machines.profiles)
+    forecast = Forecast(model.process, states, rates, machines, book.schedule, contract.duration)
+    overhaul = model.process.kind_index(Role.CATASTROPHIC)
 
     def payments(share: float) -> Floats:
         """The payment per minor and per catastrophic failure, at this share of the horizon."""
         each = np.zeros((2, *rates.risk.shape))
-        for k in range(len(model._minor_kinds)):
-            each[0] += rates.shares[:, :, k] * terms.expected(model, k, rates, share * length)
+        for k in range(len(model.process.minor_kinds)):
+            each[0] += rates.shares[:, :, k] * terms.expected(
+                model.process, k, rates, share * length
+            )
         if overhaul is not None:
-            each[1] = terms.expected(model, overhaul, rates, share * length)
+            each[1] = terms.expected(model.process, overhaul, rates, share * length)
         return each[:, machines.profile]
 
     def failures(counts: Counts) -> Floats:
@@ -133,10 +102,10 @@ def _price_batch(book: Book, states: HistoryStates) -> Floats:
 def _visit_cost(book: Book, rates: Rates, forecast: Forecast) -> Floats:
     model, terms, schedule = book.model, book.terms, book.schedule
     visits = schedule.visits(book.horizon)
-    if (index := model._kind_index(Role.VISIT)) is None or not visits.any():
+    if (index := model.process.kind_index(Role.VISIT)) is None or not visits.any():
         return np.zeros(len(book))
-    today = terms.expected(model, index, rates, 0.0)[book.machines.profile]
-    by_state = cost_has_history(model, Role.VISIT)
+    today = terms.expected(model.process, index, rates, 0.0)[book.machines.profile]
+    by_state = cost_has_history(model.process, Role.VISIT)
     cost = np.zeros(len(book))
     for block in chunks(visits.max(), 1 if by_state else 50):
         j = np.arange(block.start, block.stop)

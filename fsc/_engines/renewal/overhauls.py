@@ -14,7 +14,8 @@ import numpy as np
 from fsc import _limits
 from fsc._arrays import Floats, Ints
 from fsc._engines.renewal.basis import Basis, saturating
-from fsc._process.baselines import Wear, WeibullBaseline
+from fsc._process.baselines import WeibullBaseline
+from fsc._process.clocks import Wear
 
 _MOST_CUTS = 200
 _MOST_NODES = 1500

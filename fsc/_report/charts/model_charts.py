@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, distinct_rows
+from fsc._contracts.machines_to_quote import machine_frame
 from fsc._errors import ModelError
 from fsc._fitting.cost_fit import CostData
+from fsc._fitting.samples import Sample
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
 from fsc._process.copula import partner_level
 from fsc._process.estimates import Z95
 from fsc._process.event_types import kind_of_events
 from fsc._process.intensity import Intensity
-from fsc._process.logit import Sample
-from fsc._process.machines import fleet_variables, machine_frame
+from fsc._process.on_fleet import fleet_variables
 from fsc._report.charts import style
 from fsc._report.charts.data_charts import MOST_LEVELS, exposure_bars
 from fsc._report.charts.price_charts import spread_ranks
@@ -76,13 +77,15 @@ def draw_intensity(model: Model, profile: pd.DataFrame | None, part: str, ax: Ax
 
 def intensity_curve(model: Model, profile: pd.DataFrame | None, part: str) -> pd.DataFrame:
     """``age, rate, low, high, unmaintained``. The band is the delta method's, on the log scale."""
-    parts = {name: item for name, item in model._parts.items() if isinstance(item, Intensity)}
+    parts = {
+        name: item for name, item in model.process.parts.items() if isinstance(item, Intensity)
+    }
     if part not in parts:
         raise ModelError(f"The model has no '{part}' intensity. {choices(part, parts)}")
     own = parts[part]
     interval = model.pm_interval if own.wear.kappa and model.pm_interval else np.inf
-    if model._training:
-        until = min(model._training.oldest, _MOST_TEETH * interval)
+    if model.training:
+        until = min(model.training.oldest, _MOST_TEETH * interval)
     else:
         until = 5 * (model.pm_interval or float(own.wear.baseline.age_at(np.ones(1))[0]) / 2)
     visits = np.r_[0.0, np.arange(interval, until, interval)] if interval < until else np.zeros(1)
@@ -96,8 +99,8 @@ def intensity_curve(model: Model, profile: pd.DataFrame | None, part: str) -> pd
 
     fitted, variance = rate(own), np.zeros(len(age))
     for step in own.estimates.directions():
-        nudged, share = model._nudge(part, step)
-        variance += ((rate(nudged._parts[part]) / fitted - 1) / share) ** 2
+        nudged, share = model.process.nudge(part, step)
+        variance += ((rate(nudged.parts[part]) / fitted - 1) / share) ** 2
     # Where the rate is next to 0 the log scale breaks down, and the plain interval takes over.
     margin = Z95 * np.sqrt(variance)
     high = np.where(margin > 1, 1 + np.expm1(1) * margin, np.exp(np.minimum(margin, 1)))
@@ -158,13 +161,15 @@ def type_probabilities(model: Model, fleet: Fleet, *, ax: Axes | None = None) ->
         fleet: Gives the observed shares, and the profiles.
         ax: The axes to draw on.
     """
-    if model._types is None:
+    if model.process.types is None:
         raise ModelError("The model has fewer than two minor failure types, so no type chart.")
-    labels, line = list(model._types.labels), fleet._timeline
-    kind = kind_of_events(fleet, model._kinds)
+    labels, line = list(model.process.types.labels), fleet._timeline
+    kind = kind_of_events(fleet, model.process.kinds)
     counts = np.bincount(kind[kind >= 0], minlength=len(labels))[: len(labels)]
-    variables = fleet_variables(model, fleet)[model._types.design.variables][line.at_risk]
-    fitted = model._types.probabilities(distinct_rows(variables)[1])
+    variables = fleet_variables(model.process, fleet)[model.process.types.design.variables][
+        line.at_risk
+    ]
+    fitted = model.process.types.probabilities(distinct_rows(variables)[1])
     order = np.argsort(-counts, kind="stable")
     groups = [[i] for i in order]
     names = [labels[i] for i in order]
@@ -196,7 +201,7 @@ def cost_fit(model: Model, fleet: Fleet, label: str, *, ax: Axes | None = None) 
         label: An event type whose cost has a fitted spread.
         ax: The axes to draw on.
     """
-    names = [name for name, cost in model._costs.items() if cost.distribution.term]
+    names = [name for name, cost in model.process.costs.items() if cost.distribution.term]
     if (name := find(label, names)) is None:
         raise ModelError(
             f"The model has no cost distribution for '{label}'. {choices(label, names)}"
@@ -205,12 +210,12 @@ def cost_fit(model: Model, fleet: Fleet, label: str, *, ax: Axes | None = None) 
 
 
 def cost_data(model: Model, fleet: Fleet) -> CostData:
-    return CostData(fleet, model._kinds, {}, model._cost_variables)
+    return CostData(fleet, model.process.kinds, {}, model.process.cost_variables)
 
 
 def positive_costs(model: Model, data: CostData, name: str) -> Sample:
     """The costs that belong to one of the model's cost distributions."""
-    if any(kind.label == name for kind in model._kinds):
+    if any(kind.label == name for kind in model.process.kinds):
         sample = data.totals(name)
     elif (own := data.of_margin(name)) is not None:
         sample = own
@@ -220,7 +225,7 @@ def positive_costs(model: Model, data: CostData, name: str) -> Sample:
 
 
 def draw_cost_fit(model: Model, data: CostData, name: str, ax: Axes | None) -> Axes:
-    cost, sample = model._costs[name], positive_costs(model, data, name)
+    cost, sample = model.process.costs[name], positive_costs(model, data, name)
     if not len(costs := sample.outcome):
         raise ModelError(f"This fleet has no positive cost of '{name}' to draw.")
     means = np.sort(cost.positive_mean(sample.variables))
@@ -256,23 +261,25 @@ def copula(model: Model, fleet: Fleet, label: str, *, ax: Axes | None = None) ->
         label: A joint failure that has a copula.
         ax: The axes to draw on.
     """
-    if (name := find(label, model._copulas)) is None:
-        raise ModelError(f"The model has no copula for '{label}'. {choices(label, model._copulas)}")
+    if (name := find(label, model.process.copulas)) is None:
+        raise ModelError(
+            f"The model has no copula for '{label}'. {choices(label, model.process.copulas)}"
+        )
     return draw_copula(model, cost_data(model, fleet), name, ax)
 
 
 def draw_copula(model: Model, data: CostData, name: str, ax: Axes | None) -> Axes:
-    kind = next(kind for kind in model._kinds if kind.label == name)
+    kind = next(kind for kind in model.process.kinds if kind.label == name)
     pairs = data.pairs(name)
     pairs = pairs.take((pairs.outcome > 0).all(axis=1))
     pairs = pairs.take(spread_ranks(len(pairs.outcome), MOST_PAIRS))
     first, second = (
         100 * cost.distribution.cdf(pairs.outcome[:, which] / cost.positive_mean(pairs.variables))
-        for which, cost in enumerate(model._costs[margin] for margin in kind.margins)
+        for which, cost in enumerate(model.process.costs[margin] for margin in kind.margins)
     )
     ax = style.axes(ax)
     ax.plot(first, second, "o", color=style.SKY, markersize=3, markeredgewidth=0, label="Observed")
-    grid, theta = np.linspace(0, 1, 41), model._copulas[name].theta
+    grid, theta = np.linspace(0, 1, 41), model.process.copulas[name].theta
     for level, dashes, text in (
         (0.5, "-", "Fitted median"),
         (0.25, "--", "Quartiles"),

@@ -10,10 +10,10 @@ import pandas as pd
 
 from fsc import _limits
 from fsc._arrays import Floats
-from fsc._contracts.book import open_book
+from fsc._contracts.book import Book, open_book
 from fsc._contracts.contract import Contract
 from fsc._contracts.terms import Terms
-from fsc._engines.renewal.engine import Book, expected_costs
+from fsc._engines.renewal.engine import expected_costs
 from fsc._errors import ContractError
 from fsc._model.model import Model
 from fsc._notes import collect
@@ -149,8 +149,8 @@ def duration_curve(book: Book) -> pd.DataFrame:
     """The price and its parts for one machine, at durations around the contract's own."""
     model, contract, schedule = book.model, book.terms.contract, book.schedule
     longest = min(2 * contract.duration, _limits.VISITS * schedule.interval)
-    if model._training:
-        longest = min(longest, model._training.oldest - book.machines.age[0])
+    if model.training:
+        longest = min(longest, model.training.oldest - book.machines.age[0])
     if contract.pm_visits is not None or longest < contract.duration:
         longest = contract.duration
     bare = replace(contract, principle=None, loading=None, expenses=0.0, commission=0.0)
@@ -171,7 +171,7 @@ def duration_curve(book: Book) -> pd.DataFrame:
     durations = np.unique(durations)
     with collect(silent=True):
         many = book.take(np.zeros(len(durations), dtype=int))
-        many = replace(many, terms=Terms(model, bare), horizon=durations)
+        many = replace(many, terms=Terms(model.process, bare), horizon=durations)
         paths = affordable_paths(book, 1 / 8) if simulated else None
         return pd.DataFrame({"duration": durations, **price_columns(many, Extras(paths=paths))})
 

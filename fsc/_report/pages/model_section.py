@@ -34,14 +34,14 @@ def model_section(prices: PriceList, typical: Typical, unit: TimeUnit) -> Sectio
     ]
     note = f"The charts show {'; '.join(left_out)}. fsc.plots draws the others." * bool(left_out)
     parts = ["when machines fail"]
-    parts += ["which type of failure it is"] * (model._types is not None)
-    parts += ["what each event costs"] * bool(model._costs)
+    parts += ["which type of failure it is"] * (model.process.types is not None)
+    parts += ["what each event costs"] * bool(model.process.costs)
     lead = f"The model says {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}."
     return Section("model", "The model", lead, [Charts(charts, note), *_parameter_tables(model)])
 
 
 def _rate_charts(model: Model, typical: Typical) -> Iterator[Chart]:
-    for part, own in ("minor", model._minor), ("catastrophic", model._catastrophic):
+    for part, own in ("minor", model.process.minor), ("catastrophic", model.process.catastrophic):
         if own:
             how = "The typical machine's rate as it ages, with a band for its uncertainty"
             teeth = own.wear.kappa and model.pm_interval
@@ -77,7 +77,7 @@ def _factor_charts(prices: PriceList, unit: TimeUnit, left_out: list[str]) -> It
 
 
 def _type_charts(prices: PriceList) -> Iterator[Chart]:
-    if (types := prices.model._types) is not None:
+    if (types := prices.model.process.types) is not None:
         rows = min(len(types.labels), model_charts.MOST_TYPES)
         yield Chart(
             "Types of minor failure",
@@ -93,7 +93,7 @@ def _cost_charts(prices: PriceList, left_out: list[str]) -> Iterator[Chart]:
     data = model_charts.cost_data(model, prices.fleet)
     totals = {
         name: model_charts.positive_costs(model, data, name).outcome.sum()
-        for name, cost in model._costs.items()
+        for name, cost in model.process.costs.items()
         if cost.distribution.term
     }
     names = sorted((name for name in totals if totals[name]), key=lambda name: -totals[name])
@@ -106,7 +106,9 @@ def _cost_charts(prices: PriceList, left_out: list[str]) -> Iterator[Chart]:
             "and should follow it.",
             partial(model_charts.draw_cost_fit, model, data, name),
         )
-    pairs = sorted(model._copulas, key=lambda name: -model._copulas[name].estimates.observations)
+    pairs = sorted(
+        model.process.copulas, key=lambda name: -model.process.copulas[name].estimates.observations
+    )
     if len(pairs) > _MOST_COPULAS:
         left_out.append(f"the most frequent {_MOST_COPULAS} of {len(pairs)} joint failures")
     for name in pairs[:_MOST_COPULAS]:
@@ -123,8 +125,8 @@ def _parameter_tables(model: Model) -> Iterator[Table]:
     families = summary["component"].str.partition(":")[0]
     for title, wanted in _PARAMETERS.items():
         note = ""
-        if "type" in wanted and model._types:
-            note = f"Each value is a log of the odds against “{model._types.labels[-1]}”."
+        if "type" in wanted and model.process.types:
+            note = f"Each value is a log of the odds against “{model.process.types.labels[-1]}”."
         elif "cost" in wanted:
             note = "The intercept is the log of the mean cost. A dash marks a value that was given."
         rows = summary[families.isin(wanted)]

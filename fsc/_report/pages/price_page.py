@@ -101,7 +101,7 @@ def _tariff_tables(prices: PriceList, typical: Typical) -> Iterator[Table]:
     profiles = _profile_columns(typical.profiles.iloc[shown])
     marked = int(np.flatnonzero(shown == typical.position)[0]) if size > 1 else None
     note += "The typical machine is highlighted. " * (size > 1)
-    if prices.model._histories:
+    if prices.model.process.histories:
         note += "A history flag above 0 is for a machine that starts with that event behind it. "
     table = partial(Table, labels=len(profiles), marked=marked)
     if not typical.has_costs:
@@ -269,8 +269,8 @@ def _commonest(events: pd.DataFrame) -> pd.DataFrame:
 
 def _factors(prices: PriceList, fleet: Fleet) -> list[str]:
     """The model's covariates or, if it has none, those that it could have had."""
-    if prices.model._covariates:
-        return prices.model._covariates
+    if prices.model.process.covariates:
+        return prices.model.process.covariates
     return list(fleet.covariates.query("usable and not varies")["covariate"])
 
 

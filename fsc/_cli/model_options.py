@@ -1,0 +1,25 @@
+"""The options that say which model is fitted."""
+
+import fsc
+from fsc._cli.options import PARALLEL, OptionGroup, Options, choice, option, pairs
+from fsc._work import busy
+
+MODEL = OptionGroup(
+    "The model",
+    option("--failures", "FORMULA", "For minor failures, as in 'country + log(load) + had(f3)'."),
+    option("--types", "FORMULA", "For the type of a minor failure."),
+    pairs("--costs", "[LABEL=]FORMULA", "For all costs, or one type's. Repeatable.", bare="*"),
+    option("--overhauls", "FORMULA", "For catastrophic failures."),
+    choice("--baseline", "linear weibull constant auto", "Default: linear. auto goes by AIC."),
+    option("--frailty", "", "Rate each machine by its own history."),
+    option("--robust", "", "Cluster standard errors by machine."),
+    option("--select", "", "Choose among the formulas' terms by BIC."),
+    pairs("--cost-family", "[LABEL=]FAMILY", "gamma (default), lognormal or auto.", bare="*"),
+    pairs("--unit-cost", "LABEL=AMOUNT", "A fixed cost for a type. Repeatable.", float),
+    option("--min-type-count", "N", "Pool types with fewer failures. Default: 5.", type=int),
+)
+
+
+def fit_model(options: Options, fleet: "fsc.Fleet") -> "fsc.Model":
+    with busy("Fitting"):
+        return fsc.fit(fleet, **MODEL.given(options), **PARALLEL.given(options))

@@ -1,0 +1,52 @@
+"""What a model remembers of the log that it was fitted to."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+from fsc._json import Json, json_pair
+
+
+@dataclass(frozen=True)
+class Training:
+    """The data that a model was fitted to."""
+
+    source: str
+    checksum: str
+    time_unit: str
+    machines: int
+    exposure: float
+    oldest: float  # The highest age observed.
+    visit_gaps: tuple[float, float] | None  # The 5th and 95th percentile.
+    count_ties: bool
+    robust: bool
+    unit_costs: Mapping[str, float]
+
+    def to_json(self) -> Json:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, entry: Json) -> "Training":
+        return cls(
+            str(entry["source"]),
+            str(entry["checksum"]),
+            str(entry["time_unit"]),
+            int(entry["machines"]),
+            float(entry["exposure"]),
+            float(entry["oldest"]),
+            json_pair(entry["visit_gaps"]),
+            bool(entry["count_ties"]),
+            bool(entry["robust"]),
+            {label: float(value) for label, value in entry["unit_costs"].items()},
+        )
+
+
+class Step(NamedTuple):
+    """One decision in the choice of a model."""
+
+    part: str
+    step: int
+    action: str
+    term: str
+    criterion: str
+    value: float

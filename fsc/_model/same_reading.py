@@ -1,0 +1,51 @@
+"""Making sure that a later log is read as the model's own was."""
+
+from typing import Any
+
+import numpy as np
+
+from fsc._errors import DataError
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._history.overview import ROLE_NAMES
+from fsc._model.model import Model
+from fsc._notes import note, warn
+from fsc._words import key, listed
+
+
+def check_same_reading(model: Model, fleet: Fleet) -> None:
+    roles = {
+        key(name): k.role for k in model.process.kinds for name in (k.label, *k.members, *k.parts)
+    }
+    occurs = np.bincount(fleet._timeline.events.type, minlength=len(fleet._timeline.events.types))
+    unknown = []
+    for kind, count in zip(fleet._timeline.events.types, occurs, strict=True):
+        role = roles.get(key(kind.label))
+        if role is not None and role != kind.role:
+            option = {Role.VISIT: "--maintenance", Role.CATASTROPHIC: "--catastrophic"}
+            raise DataError(
+                f"{fleet._log.source}: '{kind.label}' had another role when the model was fitted. "
+                f"Read the log with the same {option.get(role) or option[kind.role]} as then."
+            )
+        if role is None and kind.role == Role.MINOR and count and not kind.parts:
+            unknown.append(kind.label)
+    if unknown and model.training:
+        note(f"The model does not know the failure type {listed(unknown)} of {fleet._log.source}.")
+    fitted, given = model.training and model.training.time_unit, fleet._log.time_unit
+    if fitted and key(fitted) != key(given) and "time" not in (key(fitted), key(given)):
+        warn(f"The model's time is in '{fitted}' and this log's in '{given}'. They must agree.")
+
+
+def reading_options(model: Model) -> dict[str, Any]:
+    """The options of ``read_events`` that give a log the roles that this model's log had."""
+    from fsc._history.labels import DEFAULT_LABELS
+
+    options: dict[str, Any] = {}
+    for kind in model.process.kinds:
+        usual = DEFAULT_LABELS.get(ROLE_NAMES[kind.role], ())
+        labels = kind.members or (kind.label,)
+        if usual and not {*map(key, labels)} <= {*usual}:
+            options[ROLE_NAMES[kind.role]] = labels
+    if model.training and model.training.count_ties:
+        options["ties"] = "count"
+    return options
