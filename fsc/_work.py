@@ -1,17 +1,56 @@
-"""Long work: a progress bar, and repeated tasks through joblib."""
+"""Long work: a progress bar, BLAS's threads, and repeated tasks through joblib."""
 
+import functools
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, TypeVar
 
 from fsc._errors import FscError
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
 _PATIENCE = 0.5
 _showing = False
+
+# The limit on BLAS holds for the whole process, so the last block to end lifts it.
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_users = 0
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread, in ``with one_thread():`` or under ``@one_thread()``.
+
+    Our matrices are many and small, and waking threads for them takes longer than the sums.
+    """
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(_blas_libraries().limit(limits=1))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
+
+
+@functools.cache
+def _blas_libraries() -> "ThreadpoolController":
+    # SciPy brings a BLAS of its own, and only a library that is loaded can be found.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def track(items: Iterable[T], total: int, description: str) -> Iterator[T]:
@@ -77,7 +116,7 @@ def cluster(address: str) -> Iterator[None]:
 
 
 def run_tasks(
-    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None, what: str
+    function: Callable[..., T], tasks: Sequence[tuple[object, ...]], n_jobs: int | None, what: str
 ) -> Iterator[T]:
     """Yield ``function(*task)`` in order, on the active joblib backend.
 
@@ -94,6 +133,12 @@ def run_tasks(
         step = 1 if workers == 1 else 8 * workers
         with Parallel(n_jobs=n_jobs) as parallel:
             for start in range(0, len(tasks), step):
-                yield from parallel(delayed(function)(*t) for t in tasks[start : start + step])
+                batch = tasks[start : start + step]
+                yield from parallel(delayed(_run_task)(function, task) for task in batch)
 
     return track(results(), len(tasks), what)
+
+
+def _run_task(function: Callable[..., T], task: tuple[object, ...]) -> T:
+    with one_thread():
+        return function(*task)
