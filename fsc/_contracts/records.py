@@ -10,7 +10,8 @@ from fsc._process.process import Process
 
 
 class Records:
-    def __init__(self, process: Process, fleet: Fleet) -> None:
+    def __init__(self, process: Process, fleet: Fleet, forecast: bool = False) -> None:
+        self._forecast = forecast
         self._process, self._size = process, len(fleet)
         self._intervals = fleet_intervals(process, fleet) if process.frailty_variance else None
 
