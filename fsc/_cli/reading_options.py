@@ -32,6 +32,7 @@ LOG = OptionGroup(
     choice("--ties", "merge count", "Rows of one type at one instant: one event, or several."),
     option("--machines", "FILE", "A table with a row per machine."),
     option("--observed-until", "TIME", "The end of observation for machines without one."),
+    option("--time-unit", "UNIT", "Of ages in calendar time: hours, days, weeks, months or years."),
     option("--date-format", "FORM", "dmy, mdy, ymd, excel, none, or a pattern like %d/%m/%Y."),
 )
 

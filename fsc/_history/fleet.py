@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from fsc._errors import DataError, ModelError
 from fsc._formulas.history_terms import AGE, History, parse_history
 from fsc._history import overview, split
 from fsc._history.covariates import interval_values, is_numeric, require_complete
+from fsc._history.in_service import in_service
 from fsc._history.log import DAYS_PER_YEAR, Log, Role
-from fsc._history.timeline import build_timeline
+from fsc._history.timeline import TIME_TOLERANCE, build_timeline
 from fsc._notes import Note, Noted, collect, note, tell
 from fsc._words import amount, as_label, choices, counted, find, key
 
@@ -144,7 +146,20 @@ class Fleet(Noted):
         )
 
     def _select(self, machines: Bools, until: Floats | None = None) -> "Fleet":
-        return Fleet(split.select(self._log, machines, until))
+        part = Fleet(split.select(self._log, machines, until))
+        reached = False if until is None else self._log.end >= until * (1 - TIME_TOLERANCE)
+        part._in_service = (self._in_service | reached)[machines]
+        return part
+
+    @cached_property
+    def _in_service(self) -> Bools:
+        """For each machine, whether it is still there when the log ends."""
+        return in_service(self._log, self._timeline)
+
+    @property
+    def _observed_until(self) -> np.ndarray | None:
+        """Each machine's end of observation as datetime64[us]; None in a log of ages."""
+        return None if self._log.origin is None else self._log.dates(self._log.end)
 
     def _ages_at(self, time: Any, date_format: str | None = None) -> Floats:
         """Each machine's age at ``time``, which is an age or a date."""

@@ -7,10 +7,17 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints
+from fsc._arrays import Bools, Floats, Ints
 from fsc._tables.left_out import LeftOut
 
 DAYS_PER_YEAR = 365.25
+UNITS_PER_YEAR = {
+    "hours": DAYS_PER_YEAR * 24,
+    "days": DAYS_PER_YEAR,
+    "weeks": DAYS_PER_YEAR / 7,
+    "months": 12.0,
+    "years": 1.0,
+}
 
 
 class Role(IntEnum):
@@ -33,7 +40,7 @@ class Log:
 
     source: str  # The file's name for messages, or "the data frame".
     checksum: str  # SHA-256 of the file; empty for a data frame.
-    time_unit: str  # "years" for a dated log, else the time column's name.
+    time_unit: str  # "years" for a dated log, else --time-unit or the time column's name.
 
     # One entry per machine, sorted by the length of the identifier and then its text.
     names: pd.Index
@@ -63,3 +70,12 @@ class Log:
     left_out: tuple[LeftOut, ...] = ()
     # How many of the log's time units make a calendar year, where that is known.
     units_per_year: float | None = None
+    # For each machine, whether its end is only that of its last row. None if that holds for none.
+    open_ended: Bools | None = None
+
+    def dates(self, ages: Floats, machines: Ints | slice = slice(None)) -> np.ndarray:
+        """In a dated log, the datetime64[us] at which these machines, or all, have these ages."""
+        assert self.origin is not None
+        # Whole milliseconds undo the rounding of ages, so that midnight stays on its day.
+        elapsed = np.round(ages * (DAYS_PER_YEAR * 86_400e3)).astype("timedelta64[ms]")
+        return self.origin[machines] + elapsed

@@ -145,11 +145,11 @@ def _add_ties(log: Log, types: list[EventType], rows: _Rows) -> tuple[_Rows, lis
     return merged.take(~only_credit), [
         LeftOut("merged into an event of the same type", tied),
         LeftOut("negative cost", int(size[only_credit].sum()), known[negative].sum()),
-        LeftOut(_PARTLY_KNOWN, 0, known[blank & ~negative].sum()),
+        LeftOut(PARTLY_KNOWN, 0, known[blank & ~negative].sum()),
     ]
 
 
-_PARTLY_KNOWN = "cost of an event that is partly unknown"
+PARTLY_KNOWN = "cost of an event that is partly unknown"
 
 
 def _join(
@@ -166,7 +166,7 @@ def _join(
     events = rows.take(starts)
     events.cost = sum_by(group, rows.cost, len(first))
     known = sum_by(group, np.nan_to_num(rows.cost), len(first))
-    left_out.append(LeftOut(_PARTLY_KNOWN, 0, known[np.isnan(events.cost)].sum()))
+    left_out.append(LeftOut(PARTLY_KNOWN, 0, known[np.isnan(events.cost)].sum()))
     left_out.append(LeftOut("merged into a joint failure", int((size - 1).sum())))
 
     plain = list(types)

@@ -34,6 +34,7 @@ class Observation:
     end: Floats
     time: Floats
     start: Floats | None
+    open_ended: Bools
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def observe(
         entry = _entry(rows, born)
         origin = np.where(np.isnan(born), np.fmin(first, entry), born)
         entry = np.where(np.isnan(entry), origin, entry)
-        end = _end(rows, entry, until)
+        end, open_ended = _end(rows, entry, until)
         _question_quiet_time(rows, entry, end)
     else:
         start = _starts(rows, columns.start, born)
@@ -122,6 +123,7 @@ def observe(
         entry = np.where(np.isnan(entry), first, entry)
         end = rows.extreme(np.maximum, rows.time)
         origin = np.where(np.isnan(born), entry, born)
+        open_ended = np.zeros(len(end), dtype=bool)
         if observed_until is not None or {"observed_from", "observed_until"} & {*machines.times}:
             warn(
                 "With --start-col a machine is at risk only in the time that its rows cover, so "
@@ -143,6 +145,7 @@ def observe(
         end=scale.age(end, origin)[kept],
         time=scale.age(rows.time, zero),
         start=None if start is None else scale.age(start, zero),
+        open_ended=open_ended[kept],
     )
 
 
@@ -178,8 +181,8 @@ def _entry(rows: _Rows, born: Floats) -> Floats:
     return np.where(early, born, entry)
 
 
-def _end(rows: _Rows, entry: Floats, until: float) -> Floats:
-    """The end of each machine's observation; NaN for one with neither rows nor an end."""
+def _end(rows: _Rows, entry: Floats, until: float) -> tuple[Floats, Bools]:
+    """Each machine's end, NaN with neither rows nor an end, and whether it is just its last row."""
     machines, scale = rows.machines, rows.scale
     stated = rows.stated(
         "end", "observed_until", " If each row covers a span of time, use --start-col."
@@ -227,7 +230,7 @@ def _end(rows: _Rows, entry: Floats, until: float) -> Floats:
             if not unstated.all()
             else f"All machines are observed until {scale.show(until)}."
         )
-    return end
+    return end, open_ended
 
 
 def _question_quiet_time(rows: _Rows, entry: Floats, end: Floats) -> None:

@@ -18,7 +18,7 @@ from fsc._history.labels import (
     question_labels,
     read_labels,
 )
-from fsc._history.log import Log, Role
+from fsc._history.log import UNITS_PER_YEAR, Log, Role
 from fsc._history.machine_table import (
     gather_covariates,
     identify_machines,
@@ -26,7 +26,7 @@ from fsc._history.machine_table import (
     read_machines,
 )
 from fsc._history.observation import observe
-from fsc._history.time_scale import TimeScale
+from fsc._history.time_scale import TimeScale, calendar_unit
 from fsc._notes import collect, note, warn
 from fsc._tables.dates import is_dated
 from fsc._tables.left_out import LeftOut
@@ -56,6 +56,7 @@ def read_events(
     ties: str = "merge",
     machines: Source | None = None,
     observed_until: float | str | datetime.date | np.datetime64 | None = None,
+    time_unit: str | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
     separator: str | None = None,
@@ -87,6 +88,8 @@ def read_events(
         machines: A path or DataFrame with a row per machine: covariates and, optionally,
             ``commissioned``, ``observed_from`` and ``observed_until``.
         observed_until: The end of observation, an age or a date, for machines that have none.
+        time_unit: For a log of ages in calendar time: ``"hours"``, ``"days"``, ``"weeks"``,
+            ``"months"`` or ``"years"``. Rates are then per year.
         date_format: The form of dates, where the file leaves it open: ``"dmy"``, ``"mdy"``,
             ``"ymd"``, ``"excel"``, a pattern such as ``"%d/%m/%Y"``, or ``"none"`` for ages.
         decimal: The decimal mark, where the file leaves it open.
@@ -129,6 +132,7 @@ def read_log(
     ties: str = "merge",
     machines: Source | None = None,
     observed_until: Any = None,
+    time_unit: str | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
     separator: str | None = None,
@@ -162,6 +166,7 @@ def read_log(
     table, labels, ignored = _drop_ignored(table, columns, read_labels(table, columns, roles))
     labels, joints = name_joint_failures(labels, joint, table.name)
     scale = _time_scale(table, columns.time, date_format)
+    unit = calendar_unit(time_unit, table, columns.time, dated=scale.dated)
     fleet = identify_machines(table, columns)
     explained = any(value is not None for value in (maintenance, catastrophic, end))
     question_labels(table, columns, labels, fleet.of_row, explained=explained)
@@ -178,7 +183,7 @@ def read_log(
     log = Log(
         source=table.name,
         checksum=table.checksum,
-        time_unit="years" if scale.dated else columns.time,
+        time_unit=unit or columns.time,
         names=seen.machines.names,
         entry=seen.entry,
         end=seen.end,
@@ -195,7 +200,8 @@ def read_log(
         joint=joints,
         count_ties=key(ties) == "count",
         left_out=(*unread, *ignored),
-        units_per_year=1.0 if scale.dated else None,
+        units_per_year=UNITS_PER_YEAR[unit] if unit else None,
+        open_ended=seen.open_ended,
     )
     _question_duplicates(table, log)
     return log

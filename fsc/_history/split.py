@@ -60,4 +60,7 @@ def select(log: Log, machines: Bools, until: Floats | None = None) -> Log:
         row_covariates=_Subset(log.row_covariates, rows),
         machine_covariates=_Subset(log.machine_covariates, np.flatnonzero(machines)),
         left_out=(),
+        open_ended=None
+        if log.open_ended is None
+        else (log.open_ended & (end == log.end))[machines],
     )

@@ -9,10 +9,13 @@ import pandas as pd
 
 from fsc._arrays import Floats
 from fsc._errors import DataError
-from fsc._history.log import DAYS_PER_YEAR
+from fsc._history.columns import words
+from fsc._history.log import DAYS_PER_YEAR, UNITS_PER_YEAR
+from fsc._notes import warn
 from fsc._tables.dates import is_dated, parse_date, read_dates
 from fsc._tables.numbers import require_numbers
 from fsc._tables.table import Table
+from fsc._words import choices, key
 
 DAY = 86_400e6
 
@@ -78,6 +81,27 @@ class TimeScale:
     def age(self, time: Floats, origin: Floats) -> Floats:
         """The years from ``origin`` to each date; ages stay as they are."""
         return (time - origin) / (DAYS_PER_YEAR * DAY) if self.dated else time
+
+
+def calendar_unit(given: str | None, table: Table, column: str, *, dated: bool) -> str | None:
+    """The unit of calendar time that the log's ages are in, if it is known.
+
+    A column's name does not tell: its hours or days may be those of operation.
+    """
+    if given is None:
+        return "years" if dated else None
+    unit = key(given).removesuffix("s") + "s"
+    if unit not in UNITS_PER_YEAR:
+        raise DataError(f"--time-unit is '{given}'. {choices(given, UNITS_PER_YEAR)}")
+    if dated and unit != "years":
+        raise DataError(
+            f"--time-unit is for a log of ages, but column '{column}' of {table.name} holds dates, "
+            "which become ages in years. Leave it out."
+        )
+    named = [name for name in UNITS_PER_YEAR if name in words(column).split()]
+    if named and unit not in named and not dated:
+        warn(f"{table.name}: column '{column}' is read in {unit}, as --time-unit says.")
+    return unit
 
 
 def _microseconds(dates: np.ndarray) -> Floats:

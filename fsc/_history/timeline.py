@@ -9,6 +9,7 @@ from fsc._arrays import Bools, Floats, Ints, latest, run_ends, run_starts
 from fsc._errors import DataError
 from fsc._history.log import DAYS_PER_YEAR, Log, Role
 from fsc._history.merging import Events, merge_rows
+from fsc._history.split_visits import join_split_visits
 from fsc._notes import note, warn
 from fsc._tables.left_out import LeftOut
 from fsc._words import amount, counted
@@ -85,6 +86,7 @@ def build_timeline(log: Log) -> Timeline:
     rows = order[order < size]
     rows = rows[log.role[rows] != Role.NO_EVENT]
     events, left_out = merge_rows(log, rows, instant[rows])
+    events, joined = join_split_visits(log, events, machine, stop)
     role = np.array([kind.role for kind in events.types], dtype=np.int8)[events.type]
     minor, catastrophic, visit = (
         np.bincount(events.instant[role == wanted], minlength=len(stop)).astype(np.int32)
@@ -112,7 +114,7 @@ def build_timeline(log: Log) -> Timeline:
         visit_gaps=visit_gaps,
         pm_interval=pm_interval,
         row_instant=instant[:size],
-        left_out=(*left_out, _no_event_rows(log), _past_events(events, observed)),
+        left_out=(*left_out, *joined, _no_event_rows(log), _past_events(events, observed)),
     )
 
 
