@@ -1,27 +1,31 @@
 """Long work: a progress bar, BLAS's threads, and repeated tasks through joblib."""
 
+import _thread
 import functools
+import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
 from fsc._errors import FscError
+from fsc._output import Terminated, stoppable
 
 if TYPE_CHECKING:
+    from distributed import Client
     from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
 _PATIENCE = 0.5
 _showing = False
+_WAIT_FOR_WORKERS = 10  # Seconds.
 
-# The limit on BLAS holds for the whole process, so the last block to end lifts it.
-_blas_lock = threading.Lock()
-_blas_limit = ExitStack()
-_blas_users = 0
+# The limit holds for the whole process, and only the thread that set it can lift it.
+_limiting_blas = threading.Lock()
 
 
 @contextmanager
@@ -30,18 +34,14 @@ def one_thread() -> Iterator[None]:
 
     Our matrices are many and small, and waking threads for them takes longer than the sums.
     """
-    global _blas_users
-    with _blas_lock:
-        if not _blas_users:
-            _blas_limit.enter_context(_blas_libraries().limit(limits=1))
-        _blas_users += 1
-    try:
+    if not _limiting_blas.acquire(blocking=False):
         yield
+        return
+    try:
+        with _blas_libraries().limit(limits=1):
+            yield
     finally:
-        with _blas_lock:
-            _blas_users -= 1
-            if not _blas_users:
-                _blas_limit.close()
+        _limiting_blas.release()
 
 
 @functools.cache
@@ -111,8 +111,59 @@ def cluster(address: str) -> Iterator[None]:
         raise FscError(
             f"Cannot reach the Dask scheduler at {address} ({error}). Check --scheduler."
         ) from None
-    with client, parallel_config(backend="dask"):
+    with client, stoppable(), _watching(client, address), parallel_config(backend="dask"):
         yield
+
+
+@contextmanager
+def _watching(client: "Client", address: str) -> Iterator[None]:
+    """Stop the block when the cluster is without workers: Dask would wait for ever."""
+    finished, deserted = threading.Event(), threading.Event()
+    failure = FscError(
+        f"The Dask cluster at {address} has had no workers for {_WAIT_FOR_WORKERS} seconds. "
+        "Start some, or leave out --scheduler."
+    )
+
+    def has_workers() -> bool:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
+        except Exception:  # A scheduler that has gone fails in many ways.
+            return False
+        return True
+
+    def watch() -> None:
+        while not finished.wait(_PATIENCE):
+            if not has_workers() and not finished.is_set():
+                deserted.set()
+                _thread.interrupt_main(signal.SIGTERM)
+                return
+
+    if not has_workers():
+        raise failure
+    if threading.current_thread() is threading.main_thread():
+        threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    except Terminated:
+        if deserted.is_set():
+            raise failure from None
+        raise
+    finally:
+        finished.set()
+
+
+@contextmanager
+def _lost_workers_explained() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        from_dask = type(error).__module__.startswith("distributed.")
+        if not (from_dask or isinstance(error, BrokenExecutor | CancelledError)):
+            raise
+        raise FscError(
+            f"A worker was lost ({type(error).__name__}), perhaps for want of memory. Run again "
+            "with a lower --n-jobs, or check the cluster."
+        ) from error
 
 
 def run_tasks(
@@ -125,13 +176,13 @@ def run_tasks(
     from joblib import Parallel, delayed, effective_n_jobs
 
     if n_jobs == 0:
-        raise FscError("n_jobs is 0. Give the number of workers, or -1 for one per core.")
+        raise FscError("--n-jobs is 0. Give the number of workers, or -1 for one per core.")
 
     def results() -> Iterator[T]:
         # Batches bound the memory held by finished tasks, on backends with no generators too.
         workers = effective_n_jobs(n_jobs)
         step = 1 if workers == 1 else 8 * workers
-        with Parallel(n_jobs=n_jobs) as parallel:
+        with _lost_workers_explained(), Parallel(n_jobs=n_jobs) as parallel:
             for start in range(0, len(tasks), step):
                 batch = tasks[start : start + step]
                 yield from parallel(delayed(_run_task)(function, task) for task in batch)

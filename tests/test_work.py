@@ -6,6 +6,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import fsc
 from fsc._work import one_thread, run_tasks
 
 
@@ -37,21 +38,21 @@ def test_the_users_threads_come_back_after_nested_blocks_and_an_error(three_thre
     assert list(run_tasks(threads, [()], None, "Counting")) == [{1}]
 
 
-def test_the_limit_holds_until_the_last_of_two_overlapping_calls_ends(three_threads):
+def test_the_users_threads_come_back_after_calls_that_overlap(three_threads):
     entered, done = threading.Event(), threading.Event()
     other = threading.Thread(target=one_thread()(lambda: (entered.set(), done.wait(60))))
     with one_thread():
         other.start()
         entered.wait(60)
-    during = threads()
     done.set()
     other.join()
-    assert (during, threads()) == ({1}, {3})
+    assert threads() == {3}
 
 
 def test_a_blas_that_is_first_imported_inside_the_block_is_limited_too():
     script = """
 from threadpoolctl import threadpool_info
+import fsc
 from fsc._work import one_thread
 with one_thread():
     import scipy.linalg
@@ -59,3 +60,8 @@ with one_thread():
 """
     settings = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     subprocess.run([sys.executable, "-c", script], env=settings, check=True)
+
+
+def test_a_worker_that_dies_is_an_error_of_ours():
+    with pytest.raises(fsc.FscError, match=r"A worker was lost.*n_jobs"):
+        list(run_tasks(os._exit, [(1,), (1,)], 2, "Dying"))

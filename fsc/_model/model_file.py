@@ -4,14 +4,14 @@ import hashlib
 import json
 import re
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import TypeVar
 
 from fsc._errors import FscError, ModelError
 from fsc._json import Json
 from fsc._model.migrations import FORMAT_VERSION, migrate
 from fsc._notes import warn
-from fsc._output import PathLike, staged_file
+from fsc._output import PathLike, expanded, protect, staged_file
 
 FORMAT = "fsc-model"
 Built = TypeVar("Built")
@@ -25,14 +25,26 @@ def write_model_file(body: Json, path: PathLike) -> None:
     text = json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False)
     # A row of a matrix reads best on one line. No JSON string holds a bare line break.
     text = re.sub(r"\[\n[-+.,\deE\s]+\]", lambda m: f"[{' '.join(m[0][1:-1].split())}]", text)
-    with staged_file(path) as staged:
+    with protect(*_sources(body, path)), staged_file(path) as staged:
         staged.write_text(text + "\n", encoding="utf-8")
+
+
+def _sources(body: Json, path: PathLike) -> list[PathLike]:
+    """The log that the model was fitted to: by its name, or else by the content of ``path``."""
+    if not (training := body.get("training")):
+        return []
+    with suppress(OSError):
+        if expanded(path).is_file():
+            with expanded(path).open("rb") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() == training["checksum"]:
+                    return [path]
+    return [training["source"]]
 
 
 def read_model_file(path: PathLike, build: Callable[[Json], Built]) -> Built:
     """What ``build`` makes of the file's content, once that is in today's format."""
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(expanded(path).read_bytes())
     except OSError as error:
         raise ModelError(
             f"Cannot read the model {path}: {error.strerror}. Give the model.json that fsc price "
