@@ -1,19 +1,28 @@
 """Maximum likelihood for a failure intensity."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from fsc._arrays import Bools, Floats, distinct_rows, group_rows, run_ends, run_starts, sum_by
 from fsc._errors import ConvergenceError
-from fsc._fitting.baseline_forms import Ages, WeibullForm, make_form
 from fsc._fitting.likelihood import Groups, Likelihood
-from fsc._fitting.newton import Maximum, NoMaximum, Objective, maximise, maximise_finite, penalised
+from fsc._fitting.newton import (
+    PRIOR_PRECISION,
+    Maximum,
+    NoMaximum,
+    Objective,
+    maximise,
+    maximise_finite,
+    penalised,
+)
 from fsc._formulas.design import Design, code_formula, require_independent
 from fsc._formulas.formula import Formula
 from fsc._notes import note, warn
 from fsc._process.baselines import OVERHAUL, baseline_class
+from fsc._process.baselines.derivatives import Ages, Form
+from fsc._process.clocks import KAPPA
 from fsc._process.estimates import Z95, Estimates, Profile, clustered, jacobian, wald_p_value
 from fsc._process.intensity import Intensity, Intervals, parameter_names
 from fsc._words import counted, listed
@@ -41,29 +50,40 @@ def fit_intensity(
     frailty: bool = False,
     robust: bool = False,
     profile: bool = True,
+    shrink: bool = False,
+    options: Mapping[str, float] | None = None,
 ) -> Intensity:
-    """Fit one intensity. ``profile=False`` skips the intervals of estimates on a bound."""
+    """Fit one intensity.
+
+    ``profile=False`` skips the intervals of estimates on a bound. ``shrink`` gives every effect
+    a normal prior with standard deviation 2.5 over its column's range. ``options`` go to the
+    baseline's ``form``.
+    """
     option = "--overhauls" if baseline == OVERHAUL else "--failures"
     data = _reduce(intervals, formula, option, by_machine=frailty or robust)
     events = len(data.ages.event_age)
-    terms = baseline_class(baseline).terms
+    kind = baseline_class(baseline)
+    terms = kind.terms
 
     def without(term: str) -> tuple[str, ...]:
         return tuple(other for other in terms if other != term)
 
     def fit(terms: tuple[str, ...]) -> Intensity:
-        return _Fit(data, baseline, terms, frailty).intensity(robust and not frailty, profile)
+        form = kind.form(data.ages, terms, options or {})
+        return _Fit(data, baseline, form, frailty, shrink).intensity(
+            robust and not frailty, profile
+        )
 
-    if "kappa" in terms and not data.ages.visit_age.any():
+    if KAPPA in terms and not data.ages.visit_age.any():
         note("No time at risk follows a maintenance visit, so kappa is left out.")
-        terms = without("kappa")
+        terms = without(KAPPA)
     try:
         if baseline == OVERHAUL and events < _FEWEST_FOR_SHAPE:
             raise NoMaximum
         return fit(terms)
     except _NoWear:
         note("The failure rate does not grow with age (alpha is 0), so kappa is left out.")
-        reduced = without("kappa")
+        reduced = without(KAPPA)
     except NoMaximum:
         if baseline != OVERHAUL:
             raise _failure(baseline, events) from None
@@ -133,20 +153,29 @@ def _reduce(intervals: Intervals, formula: Formula, option: str, by_machine: boo
 
 
 class _Fit:
-    def __init__(self, data: _Data, baseline: str, terms: tuple[str, ...], frailty: bool) -> None:
-        self.data, self.baseline = data, baseline
-        self.form = make_form(baseline, data.ages, terms)
-        self.likelihood = Likelihood(self.form, data.groups, frailty)
-        self.names = parameter_names(baseline, terms, data.design, frailty)
+    def __init__(self, data: _Data, baseline: str, form: Form, frailty: bool, shrink: bool) -> None:
+        self.data, self.baseline, self.form = data, baseline, form
+        self.likelihood = parts = Likelihood(form, data.groups, frailty)
+        self.names = parameter_names(baseline, form.terms, data.design, frailty)
         is_effect = np.zeros(len(self.names), dtype=bool)
-        is_effect[self.likelihood.effects] = True
+        is_effect[parts.effects] = True
+        self.penalty = np.diag(is_effect * PRIOR_PRECISION * shrink)
+        if form.penalty is not None:
+            self.penalty[parts.baseline, parts.baseline] = form.penalty
         self.without_frailty = 0.0
-        self.best, self.precision = maximise_finite(self._search, self.likelihood, is_effect)
-        self.objective = penalised(self.likelihood, self.precision)
-        if isinstance(self.form, WeibullForm) and not self.best.free[1]:
+        objective = penalised(parts, self.penalty)
+        self.best, self.precision = maximise_finite(self._search, objective, is_effect)
+        self.objective = penalised(objective, self.precision)
+        if not self.best.free[self._working(*form.guarded)].all():
             raise NoMaximum
-        if "alpha" in terms and "kappa" in terms and not self.best.point[:2].any():
+        if KAPPA in form.terms and not form.ages_matter(self.best.point[parts.baseline]):
             raise _NoWear
+
+    def _working(self, *terms: str) -> Bools:
+        """Marks the working parameters that stand for these terms of the baseline."""
+        marks = np.zeros(len(self.names), dtype=bool)
+        marks[self.likelihood.baseline] = [term in terms for term in self.form.working]
+        return marks
 
     def _maximise(self, objective: Objective, start: Floats, held: Bools) -> Maximum:
         return maximise(objective, start, self.likelihood.lower, self.likelihood.upper, held)
@@ -154,8 +183,8 @@ class _Fit:
     def _search(self, objective: Objective) -> Maximum:
         start, index = self.likelihood.start, np.arange(len(self.names))
         variance = (index == index[-1]) & self.likelihood.frailty
-        kappa = (index == 2) & isinstance(self.form, WeibullForm) & ("kappa" in self.form.terms)
-        if kappa.any():  # It has no effect at the starting shape of 1.
+        kappa = self._working(KAPPA) & bool(self.form.restarts)
+        if kappa.any():  # It has no effect on the flat rate that the search starts from.
             start = self._maximise(objective, start, variance | kappa).point
         best = self._polish(objective, start, variance, kappa)
         if variance.any():
@@ -168,12 +197,12 @@ class _Fit:
         if not kappa.any():
             return best
         try:
-            if best.free[2] and best.covariance()[2, 2] < 0.05**2:
+            if best.free[kappa].all() and best.covariance()[kappa, kappa].item() < 0.05**2:
                 return best
         except NoMaximum:
             pass
-        # Where the data say little about kappa, the Weibull likelihood can have several peaks.
-        for value in 0.0, 0.9, 0.999:
+        # Where the data say little about kappa, the likelihood can have several peaks.
+        for value in self.form.restarts:
             try:
                 near = self._maximise(objective, np.where(kappa, value, best.point), held | kappa)
                 other = self._maximise(objective, near.point, held)
@@ -187,13 +216,15 @@ class _Fit:
         data, parts = self.data, self.likelihood
         effects = point[parts.effects] / data.span
         with np.errstate(all="ignore"):
-            factor: Any = np.exp(effects @ (data.center - data.pivot))
+            factor = np.exp(effects @ (data.center - data.pivot)).item()
             baseline = self.form.natural(point[parts.baseline], factor)
         return np.r_[list(baseline.values()), effects, point[parts.effects.stop :]]
 
     def intensity(self, robust: bool, profile: bool) -> Intensity:
         best, data = self.best, self.data
         covariance = best.covariance()
+        # tr[(J + P)^-1 J] = parameters - tr[(J + P)^-1 P], for information J and penalty P.
+        effective = len(self.names) - float((covariance * self.penalty).sum())
         if robust:
             covariance = clustered(covariance, self.likelihood.machine_scores(best.point))
         slopes = jacobian(self._natural, best.point)
@@ -204,7 +235,8 @@ class _Fit:
         for i in on_bound.values():
             covariance[i] = covariance[:, i] = 0.0
         events = len(data.ages.event_age)
-        prior = 0.5 * self.precision @ best.point**2
+        precision = self.precision + np.diag(self.penalty)
+        prior = 0.5 * best.point @ (self.penalty + np.diag(self.precision)) @ best.point
         shrunk = np.flatnonzero(self.precision)
         estimates = Estimates(
             self.names,
@@ -213,7 +245,12 @@ class _Fit:
             float(best.value + prior - events * np.log(data.ages.unit)),
             events,
             {i: self._profile(j, i) for j, i in on_bound.items()} if profile else {},
-            {int(j): float(self.precision[j] / slopes[j, j] ** 2) for j in shrunk},
+            {
+                j: float(precision[j] / slopes[j, j] ** 2)
+                for j in range(len(self.form.terms), len(self.names))
+                if precision[j]
+            },
+            effective_parameters=effective if self.penalty.any() else None,
         )
         if len(shrunk):
             warn(
@@ -226,13 +263,13 @@ class _Fit:
             statistic = max(2 * (best.value - self.without_frailty), 0.0)
             p_value = wald_p_value(np.sqrt(statistic)) / 2 if best.free[-1] else 1.0
             estimates = replace(estimates, p_values={len(self.names) - 1: p_value})
-        return Intensity(self.baseline, data.design, data.center, estimates)
+        return Intensity(self.baseline, data.design, data.center, estimates, self.form.settings())
 
     def _position(self, working: int) -> int:
         """The reported parameter that is on a bound when this working one is."""
         if working >= len(self.form.terms):
             return int(working)
-        return self.form.terms.index(self.form.bound_terms[working])
+        return self.form.terms.index(self.form.working[working])
 
     def _profile(self, working: int, i: int) -> Profile:
         """The furthest that parameter ``i`` can go before the likelihood drops too much."""

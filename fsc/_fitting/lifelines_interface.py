@@ -37,7 +37,7 @@ class IntensityFitter:
     """Recurrent failures with intensity ``baseline(effective age) * exp(beta @ x)``.
 
     Args:
-        baseline: ``linear``, ``weibull`` or ``constant``.
+        baseline: ``linear``, ``weibull``, ``constant`` or ``bands``.
         frailty: Multiply each machine's intensity by a gamma frailty of its own.
 
     Attributes:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from fsc._arrays import Floats, Ints, sum_by
-from fsc._fitting.baseline_forms import Form
+from fsc._process.baselines.derivatives import Derivatives, Form
 from fsc._process.frailty import frailty_posterior_mean
 
 
@@ -38,13 +38,13 @@ class Likelihood:
     def __call__(self, point: Floats) -> tuple[float, Floats, Floats]:
         base, effects, groups = self.baseline, self.effects, self.groups
         both = slice(0, effects.stop)
-        value, event_scores, event_hessian = self.form.events(point[base])
-        value += float(self._event_sum @ point[effects])
+        events = self.form.events(point[base])
+        value = float(events.value.sum() + self._event_sum @ point[effects])
         gradient, hessian = np.zeros(len(point)), np.zeros((len(point), len(point)))
-        gradient[base], gradient[effects] = event_scores.sum(axis=0), self._event_sum
-        hessian[base, base] = event_hessian
+        gradient[base], gradient[effects] = events.slope.sum(axis=0), self._event_sum
+        hessian[base, base] = events.curvature(np.ones(len(events.value)))
 
-        risk, expected, slopes, curvature = self._expected(point)
+        risk, expected, slopes, exposure = self._expected(point)
         if self.frailty:
             total = sum_by(groups.machine, expected, groups.machines)
             by_machine = sum_by(groups.machine, slopes, groups.machines)
@@ -62,8 +62,7 @@ class Likelihood:
         cross = groups.matrix.T @ slopes
         hessian[effects, both] -= cross
         hessian[base, effects] -= cross[:, base].T
-        if curvature is not None:
-            hessian[base, base] -= np.tensordot(risk, curvature, 1)
+        hessian[base, base] -= exposure.curvature(risk)
         return value, gradient, hessian
 
     def machine_scores(self, point: Floats) -> Floats:
@@ -71,19 +70,19 @@ class Likelihood:
         groups = self.groups
         scores = -self._expected(point)[2]
         scores[:, self.effects] += self._events[:, None] * groups.matrix
-        event_scores = self.form.events(point[self.baseline])[1]
+        event_scores = self.form.events(point[self.baseline]).slope
         scores[:, self.baseline] += sum_by(groups.event_group, event_scores, len(scores))
         return sum_by(groups.machine, scores, groups.machines)
 
-    def _expected(self, point: Floats) -> tuple[Floats, Floats, Floats, Floats | None]:
-        """Per group: relative risk, expected failures, their gradient, the baseline's Hessian."""
-        integral, slope, curvature = self.form.exposure(point[self.baseline])
+    def _expected(self, point: Floats) -> tuple[Floats, Floats, Floats, Derivatives]:
+        """Per group: relative risk, expected failures, their gradient, the baseline's integral."""
+        exposure = self.form.exposure(point[self.baseline])
         risk = np.exp(self.groups.matrix @ point[self.effects])
-        expected = risk * integral
+        expected = risk * exposure.value
         slopes = np.empty((len(risk), self.effects.stop), order="F")
-        slopes[:, self.baseline] = risk[:, None] * slope
+        slopes[:, self.baseline] = risk[:, None] * exposure.slope
         slopes[:, self.effects] = expected[:, None] * self.groups.matrix
-        return risk, expected, slopes, curvature
+        return risk, expected, slopes, exposure
 
 
 class _GammaMixture:

@@ -84,12 +84,13 @@ def maximise(
 
 
 def penalised(objective: Objective, precision: Floats) -> Objective:
-    """``objective`` with a normal prior around zero."""
+    """``objective`` with a normal prior around zero, of this precision matrix or diagonal."""
+    matrix = np.diag(precision) if precision.ndim == 1 else precision
 
     def with_prior(point: Floats) -> tuple[float, Floats, Floats]:
         value, gradient, hessian = objective(point)
-        pull = precision * point
-        return value - 0.5 * float(pull @ point), gradient - pull, hessian - np.diag(precision)
+        pull = matrix @ point
+        return value - 0.5 * float(pull @ point), gradient - pull, hessian - matrix
 
     return with_prior
 

@@ -10,9 +10,11 @@ from fsc._formulas.formula import Formula
 from fsc._history.log import Role
 from fsc._model.provenance import Step
 from fsc._notes import collect, note, warn
-from fsc._process.baselines import BASELINES, OVERHAUL
+from fsc._process.baselines import OVERHAUL
 from fsc._process.event_types import Kind
 from fsc._process.intensity import Intensity, Intervals
+
+_CANDIDATES = ("linear", "weibull", "constant")  # Of --baseline auto.
 
 
 def fit_minor_part(
@@ -37,7 +39,7 @@ def fit_minor_part(
 
 def _best_baseline(job: Job, fit: Callable[[str], Intensity]) -> str:
     scores = {}
-    for name in BASELINES:
+    for name in _CANDIDATES:
         try:
             with collect(silent=True):
                 scores[name] = fit(name).estimates.aic

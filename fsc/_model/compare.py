@@ -6,6 +6,8 @@ import pandas as pd
 
 from fsc._errors import ModelError
 from fsc._model.model import Model
+from fsc._process.baselines import Baseline
+from fsc._process.clocks import KAPPA
 from fsc._process.costs import Cost
 from fsc._process.intensity import Intensity
 from fsc._process.process import Part
@@ -20,12 +22,28 @@ def compare(models: Mapping[str, Model]) -> pd.DataFrame:
 
     Returns:
         A row per model, with its distance from the lowest AIC and BIC. A model's figures are the
-        sums over its parts, which ``Model.fit_statistics`` lists.
+        sums over its parts, which ``Model.fit_statistics`` lists. Parameters that a penalty holds
+        together, such as the rates of bands, count as their effective number.
+
+    Examples:
+        >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 200, seed=1))
+        >>> models = {name: fsc.fit(fleet, baseline=name) for name in ("linear", "constant")}
+        >>> fsc.compare(models).set_index("model")["aic"].idxmin()
+        'linear'
     """
     _require_same_data(list(models.values()))
-    columns = ["parameters", "log_likelihood", "aic", "bic"]
-    rows = [{"model": name, **m.fit_statistics[columns].sum()} for name, m in models.items()]
-    table = pd.DataFrame(rows).astype({"parameters": int})
+    table = pd.DataFrame(
+        {
+            "model": name,
+            "parameters": sum(
+                part.estimates.parameters
+                for part in model.process.parts.values()
+                if part.estimates.log_likelihood is not None
+            ),
+            **model.fit_statistics[["log_likelihood", "aic", "bic"]].sum(),
+        }
+        for name, model in models.items()
+    )
     return table.assign(
         delta_aic=table["aic"] - table["aic"].min(), delta_bic=table["bic"] - table["bic"].min()
     )
@@ -36,8 +54,18 @@ def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
 
     Adding frailty tests a variance on its bound, so that p-value mixes two chi-squares.
 
+    Args:
+        smaller: A model that is a special case of ``larger``.
+        larger: A model with more terms, fitted to the same log.
+
     Returns:
         ``part, statistic, degrees_of_freedom, p_value``.
+
+    Examples:
+        >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 200, seed=1))
+        >>> test = fsc.likelihood_ratio_test(fsc.fit(fleet), fsc.fit(fleet, failures="x2 + x3"))
+        >>> test[["part", "degrees_of_freedom"]].values.tolist()
+        [['minor', 2]]
     """
     from scipy.special import chdtrc
 
@@ -64,10 +92,12 @@ def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
 
 def _is_nested(small: Part, big: Part) -> bool:
     if isinstance(small, Intensity) and isinstance(big, Intensity):
-        # A constant rate leaves kappa undefined, so only a Weibull without visits extends it.
-        extends = small.baseline == "constant" and {*big.terms} == {"shape", "scale"}
+        own, other = big.wear.baseline, small.wear.baseline
+        assert isinstance(own, Baseline) and isinstance(other, Baseline)
+        # A constant rate leaves kappa undefined, so only a baseline without it extends that.
+        comparable = small.baseline == big.baseline or KAPPA not in big.terms
         effects = {*small.estimates.names[len(small.terms) :]} <= {*big.estimates.names}
-        return effects and (small.baseline == big.baseline or extends)
+        return effects and comparable and own.extends(other)
     if isinstance(small, Cost) and isinstance(big, Cost) and small.family != big.family:
         return False
     return {*small.estimates.names} <= {*big.estimates.names}

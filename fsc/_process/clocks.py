@@ -1,15 +1,29 @@
 """The effective age, and a baseline that runs on it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
 from fsc._arrays import Floats
-from fsc._process.baselines import Baseline
+
+KAPPA = "kappa"
 
 
-def effective_age(overhaul_age: Any, visit_age: Any, kappa: float) -> Floats:
+class Rate(Protocol):
+    """A failure rate as a function of effective age: what a clock needs of a baseline."""
+
+    def hazard(self, age: Floats) -> Floats: ...
+
+    def cumulative(self, age: Floats) -> Floats: ...
+
+    def age_at(self, cumulative: Floats) -> Floats: ...
+
+    @property
+    def power(self) -> float: ...
+
+
+def effective_age(overhaul_age: Floats, visit_age: Floats, kappa: float) -> Floats:
     """A visit takes back the share ``kappa`` of the age gained since the one before (Kijima I)."""
     return np.maximum(overhaul_age - kappa * visit_age, 0.0)
 
@@ -18,7 +32,7 @@ def effective_age(overhaul_age: Any, visit_age: Any, kappa: float) -> Floats:
 class Wear:
     """A baseline under imperfect maintenance."""
 
-    baseline: Baseline
+    baseline: Rate
     kappa: float = 0.0
 
     def hazard(self, overhaul_age: Floats, visit_age: Floats) -> Floats:

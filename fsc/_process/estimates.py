@@ -17,23 +17,49 @@ from fsc._json import Json, json_numbers
 COLUMNS = ["component", "term", "estimate", "std_error", "conf_low", "conf_high", "p_value"]
 Z95 = NormalDist().inv_cdf(0.975)
 
-# The range of each parameter that is no coefficient; those in _POSITIVE cannot reach 0.
-_POSITIVE = ("shape", "scale", "rate", "sigma")
-_RANGES = {
-    **dict.fromkeys((*_POSITIVE, "alpha", "gamma", "variance"), (0.0, inf)),
-    "kappa": (0.0, 1.0),
-    "theta": (-100.0, 100.0),
+
+@dataclass(frozen=True)
+class Bounds:
+    low: float = -inf
+    high: float = inf
+    on_log_scale: bool = False  # It cannot reach 0, and its interval is that of its log.
+
+    def __contains__(self, value: float) -> bool:
+        inside = np.isfinite(value) and self.low <= value <= self.high
+        return bool(inside and not (self.on_log_scale and value == 0))
+
+    def __str__(self) -> str:
+        if np.isinf(self.low):
+            return "a finite number"
+        wanted = "above 0" if self.on_log_scale else f"from {self.low:g} to {self.high:g}"
+        return f"a finite number {wanted}"
+
+
+POSITIVE, NOT_NEGATIVE, SHARE = Bounds(0.0, on_log_scale=True), Bounds(0.0), Bounds(0.0, 1.0)
+
+# Of the parameters that are no coefficients. A baseline brings the bounds of its own.
+_BOUNDS = {
+    "shape": POSITIVE,
+    "sigma": POSITIVE,
+    "variance": NOT_NEGATIVE,
+    "theta": Bounds(-100.0, 100.0),
 }
+_RESERVED = (*_BOUNDS, "scale", "rate", "alpha", "gamma", "kappa", "Intercept", "zero")
+
+
+def _usual_bounds(component: str, term: str) -> Bounds:
+    is_free = component in ("baseline", "minor") or component.startswith("type:")
+    return Bounds() if is_free else _BOUNDS.get(term, Bounds())
 
 
 def parameter_range(component: str, term: str) -> tuple[float, float]:
-    is_effect = component == "minor" or component.startswith("type:")
-    return (-inf, inf) if is_effect else _RANGES.get(term, (-inf, inf))
+    bounds = _usual_bounds(component, term)
+    return bounds.low, bounds.high
 
 
 def is_reserved(name: str) -> bool:
     """Whether a covariate of this name could be taken for a parameter."""
-    return name in _RANGES or name in ("Intercept", "zero")
+    return name in _RESERVED
 
 
 def wald_p_value(z: float) -> float:
@@ -62,6 +88,10 @@ class Estimates:
     priors: Mapping[int, float] = field(default_factory=dict)
     # Where Wald's test does not apply.
     p_values: Mapping[int, float] = field(default_factory=dict)
+    # What AIC and BIC count, where a penalty makes that less than the number of parameters.
+    effective_parameters: float | None = None
+    # Set by the part that holds these estimates, so not in the file.
+    bounds: Mapping[int, Bounds] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         size = len(self.names)
@@ -72,13 +102,12 @@ class Estimates:
         if len(set(self.names)) < size:
             component, term = Counter(self.names).most_common(1)[0][0]
             raise ModelError(f"Two parameters of '{component}' are called '{term}'. Rename one.")
-        for (component, term), value in zip(self.names, self.values, strict=True):
-            low, high = parameter_range(component, term)
-            strict = term in _POSITIVE and low == 0
-            if not (np.isfinite(value) and low <= value <= high) or (strict and value == 0):
-                wanted = "above 0" if strict else f"from {low:g} to {high:g}"
-                wanted = "" if np.isinf(low) else f" {wanted}"
-                raise ModelError(f"{component} {term} is {value:g}. Give a finite number{wanted}.")
+        for i, (component, term) in enumerate(self.names):
+            if (value := self.values[i]) not in (bounds := self.bounds_of(i)):
+                raise ModelError(f"{component} {term} is {value:g}. Give {bounds}.")
+
+    def bounds_of(self, i: int) -> Bounds:
+        return self.bounds.get(i) or _usual_bounds(*self.names[i])
 
     @classmethod
     def given(cls, values: Mapping[tuple[str, str], float]) -> "Estimates":
@@ -94,12 +123,17 @@ class Estimates:
         return -2 * self.log_likelihood
 
     @property
+    def parameters(self) -> float:
+        """How many parameters AIC and BIC count."""
+        return len(self.names) if self.effective_parameters is None else self.effective_parameters
+
+    @property
     def aic(self) -> float:
-        return self.deviance + 2 * len(self.names)
+        return self.deviance + 2 * self.parameters
 
     @property
     def bic(self) -> float:
-        return self.deviance + float(np.log(self.observations)) * len(self.names)
+        return self.deviance + float(np.log(self.observations)) * self.parameters
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame([self._row(i) for i in range(len(self.names))], columns=COLUMNS)
@@ -107,15 +141,15 @@ class Estimates:
     def _row(self, i: int) -> tuple[str | float, ...]:
         component, term = self.names[i]
         value, error = float(self.values[i]), sqrt(self.covariance[i, i])
-        floor, ceiling = parameter_range(component, term)
+        bounds = self.bounds_of(i)
         if i in self.profiles:
             low, high = self.profiles[i].low, self.profiles[i].high
             error = (high - low) / Z95
-        elif term in _POSITIVE and floor == 0:
+        elif bounds.on_log_scale:
             spread = np.exp(min(Z95 * error / value, 300))
             low, high = value / spread, value * spread
         else:
-            low, high = max(value - Z95 * error, floor), min(value + Z95 * error, ceiling)
+            low, high = max(value - Z95 * error, bounds.low), min(value + Z95 * error, bounds.high)
         null = 1.0 if term == "shape" else 0.0
         p_value = wald_p_value((value - null) / error) if error else np.nan
         return component, term, value, error, low, high, self.p_values.get(i, p_value)
@@ -140,6 +174,7 @@ class Estimates:
             "prior_precision": self.priors,
             "p_value": self.p_values,
         }
+        effective = {"effective_parameters": self.effective_parameters}
         return {
             "parameters": [
                 {"component": component, "term": term, "estimate": float(self.values[i])}
@@ -149,6 +184,7 @@ class Estimates:
             "covariance": self.covariance.tolist(),
             "log_likelihood": self.log_likelihood,
             "observations": self.observations,
+            **(effective if self.effective_parameters is not None else {}),
         }
 
     @classmethod
@@ -174,6 +210,7 @@ class Estimates:
             },
             {i: float(value) for i, value in extra("prior_precision").items()},
             {i: float(value) for i, value in extra("p_value").items()},
+            float(entry["effective_parameters"]) if "effective_parameters" in entry else None,
         )
 
 

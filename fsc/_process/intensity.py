@@ -1,6 +1,6 @@
 """A fitted or hand-written failure intensity, and the intervals that it applies to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,20 +63,18 @@ class Intensity:
     design: Design
     center: Floats  # Zero, except for a covariate so far from 0 that exp() would overflow.
     estimates: Estimates
+    settings: Json = field(default_factory=dict)  # Of the baseline, such as the edges of bands.
+    wear: Wear = field(init=False)
 
     def __post_init__(self) -> None:
+        kind = baseline_class(self.baseline)
+        bounds = {i: kind.bounds_of(term) for i, term in enumerate(self.terms)}
+        if bounds != self.estimates.bounds:
+            object.__setattr__(self, "estimates", replace(self.estimates, bounds=bounds))
+        object.__setattr__(self, "wear", kind.wear(self.terms, self.settings))
         expected = parameter_names(self.baseline, tuple(self.terms), self.design, self.has_frailty)
-        known = baseline_class(self.baseline).terms
-        needed = {"rate"} if self.baseline == OVERHAUL else {*known} - {"kappa"}
-        if not needed <= {*self.terms} <= {*known}:
-            raise ModelError(
-                f"The {self.baseline} baseline has the terms {', '.join(known)}, not "
-                f"{', '.join(self.terms) or 'none'}."
-            )
         if self.estimates.names != expected or len(self.center) != len(self.design.columns):
             raise ModelError("The intensity's parameters do not match its columns.")
-        if self.terms.get("alpha") == 0 == self.terms.get("gamma"):
-            raise ModelError("alpha and gamma are both 0. Make one of them positive.")
 
     @property
     def has_frailty(self) -> bool:
@@ -97,12 +95,6 @@ class Intensity:
     def effects(self) -> Floats:
         return self.estimates.values[len(self.terms) :][: len(self.design.columns)]
 
-    @cached_property
-    def wear(self) -> Wear:
-        terms = dict(self.terms)
-        kappa = terms.pop("kappa", 0.0)
-        return Wear(baseline_class(self.baseline)(**terms), kappa)
-
     def relative_risk(self, frame: pd.DataFrame) -> Floats:
         with np.errstate(over="ignore"):  # Callers refuse an infinite risk.
             return np.exp((self.design.matrix(frame) - self.center) @ self.effects)
@@ -120,6 +112,7 @@ class Intensity:
     def to_json(self) -> Json:
         return {
             "baseline": self.baseline,
+            **({"baseline_settings": self.settings} if self.settings else {}),
             "design": self.design.to_json(),
             "center": self.center.tolist(),
             **self.estimates.to_json(),
@@ -128,4 +121,5 @@ class Intensity:
     @classmethod
     def from_json(cls, entry: Json) -> "Intensity":
         design, center = Design.from_json(entry["design"]), json_numbers(entry["center"])
-        return cls(entry["baseline"], design, center, Estimates.from_json(entry))
+        settings = dict(entry.get("baseline_settings", {}))
+        return cls(entry["baseline"], design, center, Estimates.from_json(entry), settings)

@@ -4,7 +4,6 @@ import pytest
 from scipy import optimize, stats
 
 import fsc
-from fsc._fitting.baseline_forms import make_form
 from fsc._fitting.intensity_fit import _reduce
 from fsc._fitting.likelihood import Likelihood
 from fsc._fitting.newton import maximise
@@ -31,7 +30,7 @@ def plain_log_likelihood(rows, alpha, kappa, gamma, beta=0.0):
 def test_the_derivatives_are_the_numerical_ones(fleet, baseline, variance):
     formula = parse_formula("x1 + had(f3)", ["x1"])
     data = _reduce(Intervals.of(fleet, formula.variables), formula, "", by_machine=True)
-    form = make_form(baseline, data.ages, BASELINES[baseline].terms)
+    form = BASELINES[baseline].form(data.ages, BASELINES[baseline].terms, {})
     likelihood = Likelihood(form, data.groups, variance is not None)
     point = likelihood.start + 0.2
     point[-1] = variance or point[-1]
