@@ -1,6 +1,6 @@
 """The commands that judge tariffs."""
 
-from typing import Any
+import shlex
 
 import click
 
@@ -17,12 +17,14 @@ JUDGING = OptionGroup(
     "Options",
     option("--by", "NAME", "Give loss ratios by this factor too. Repeatable.", multiple=True),
     option("--bins", "N", "The number of bins in lift charts. Default: 10.", type=int),
+    option("--deviance-power", "P", "Tweedie's; 1 for counts. Default: 1.5.", type=float),
 )
 
 
-def _show_evaluation(screen: Screen, result: Any, options: Options) -> None:
+def _show_evaluation(screen: Screen, result: "fsc.Evaluation", options: Options) -> None:
     paths = write_result(result, options) if options["output"] else []
     screen.table(result.loss_ratios, "Loss ratios")
+    screen.table(result.lorenz_gini, "Gini index and deviance of each tariff alone")
     screen.result(result.gini, "Gini index of each alternative against each base")
     if paths:
         screen.files(paths)
@@ -32,9 +34,17 @@ def _show_evaluation(screen: Screen, result: Any, options: Options) -> None:
 
 @OptionGroup(
     "Options",
-    option("--split", "TIME", "The age or date up to which tariffs are fitted.", required=True),
+    option(
+        "--split", "TIME", "Fit up to this age or date. Repeatable.", required=True, multiple=True
+    ),
     pairs("--tariff tariffs", "NAME=FORMULA", "A tariff to judge. Repeatable."),
     option("--rated", "NAME", "Fit this tariff with frailty. Repeatable.", multiple=True),
+    option("--auto-tariff", "NAME", "Fit this tariff with --auto. Repeatable.", multiple=True),
+    pairs(
+        "--tariff-options",
+        "NAME=OPTIONS",
+        "Model options for one tariff, as in 'new=--baseline weibull --frailty'. Repeatable.",
+    ),
 )
 @output("DIR", "Where to write the results.")
 @REPORT
@@ -52,16 +62,8 @@ def _show_evaluation(screen: Screen, result: Any, options: Options) -> None:
 )
 def backtest(screen: Screen, options: Options) -> None:
     """Fit tariffs on early data and judge them on later data."""
-    contract, fleet, settings = make_contract(options), read_log(options), MODEL.given(options)
-    tariffs = options["tariffs"]
-    if not tariffs:
-        tariffs = {"flat": "1"} | (
-            {"model": settings.pop("failures")} if options["failures"] else {}
-        )
-    for name in options["rated"]:
-        if name not in tariffs:
-            raise fsc.ModelError(f"--rated names '{name}', which is no --tariff. Use one's name.")
-        tariffs[name] = {"failures": tariffs[name], "frailty": True}
+    contract, settings = make_contract(options), MODEL.given(options)
+    tariffs, fleet = _tariffs(options), read_log(options)
     settings |= JUDGING.given(options) | RISK.given(options) | PARALLEL.given(options)
     result = fsc.backtest(
         fleet,
@@ -72,6 +74,41 @@ def backtest(screen: Screen, options: Options) -> None:
         **settings,
     )
     _show_evaluation(screen, result, options)
+
+
+def _tariffs(options: Options) -> dict[str, str | Options] | None:
+    """The tariffs that the options name; None for the default ones."""
+    own = {name: _model_options(name, x) for name, x in (options["tariff_options"] or {}).items()}
+    for name in options["auto_tariff"]:
+        own[name] = own.get(name, {}) | {"auto": True}
+    if not (options["tariffs"] or own or options["rated"]):
+        return None
+    default = {"flat": "1"}
+    if options["failures"] and not own:
+        default["model"] = options["failures"]
+    tariffs: dict[str, str | Options] = dict(options["tariffs"] or default)
+    for name in options["rated"]:
+        if name not in tariffs and name not in own:
+            raise fsc.ModelError(f"--rated names '{name}', which is no --tariff. Use one's name.")
+        own[name] = own.get(name, {}) | {"frailty": True}
+    for name, given in own.items():
+        if name in tariffs and "failures" in given:
+            raise fsc.ModelError(f"'{name}' has a formula in --tariff and in --failures. Give one.")
+        tariffs[name] = ({"failures": tariffs[name]} if name in tariffs else {}) | given
+    return tariffs
+
+
+def _model_options(name: str, text: str) -> Options:
+    parser = click.Command(name, params=list(MODEL.options), add_help_option=False)
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.escape, words.commenters = True, "", ""  # Paths keep \ and #.
+    try:
+        return MODEL.given(parser.make_context(name, list(words)).params)
+    except (click.UsageError, ValueError) as error:
+        reason = error.format_message() if isinstance(error, click.UsageError) else f"{error}."
+        raise fsc.ModelError(
+            f"--tariff-options for '{name}': {reason} Give options of the model, as for fsc fit."
+        ) from None
 
 
 _COLUMNS = OptionGroup(

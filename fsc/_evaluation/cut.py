@@ -1,16 +1,14 @@
 """What was known at a back-test's split, and so may reach a fit."""
 
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fsc._arrays import Bools, Floats
 from fsc._errors import DataError, ModelError
-from fsc._fitting.fit import fit
+from fsc._evaluation.evaluation import Split
 from fsc._formulas.formula import Formula, parse_formula, term_name, term_variables
 from fsc._formulas.history_terms import parse_history
 from fsc._history.fleet import Fleet
@@ -19,8 +17,6 @@ from fsc._notes import collect, warn
 from fsc._process.event_types import ALL_OTHERS, by_label
 from fsc._words import choices, find, listed
 
-_FIT_OPTIONS = list(inspect.signature(fit).parameters)[1:]
-
 
 @dataclass(frozen=True)
 class Cut:
@@ -28,12 +24,12 @@ class Cut:
 
     fleet: Fleet
     past: Fleet
-    split: Any
+    split: Split
     known: Bools  # The fleet's machines that are in ``past``.
     ages: Floats  # At the split; infinite for the others.
 
     @classmethod
-    def of(cls, fleet: Fleet, split: Any, date_format: str | None) -> "Cut":
+    def of(cls, fleet: Fleet, split: Split, date_format: str | None) -> "Cut":
         ages = fleet._ages_at(split, date_format)
         known = fleet._log.entry < ages
         if not known.any():
@@ -45,7 +41,7 @@ class Cut:
             past = fleet._select(known, ages)
         return cls(fleet, past, split, known, np.where(known, ages, np.inf))
 
-    def is_new(self, label: Any) -> bool:
+    def is_new(self, label: str) -> bool:
         """Whether ``label`` names an event type that the log shows only after the split."""
         if label == ALL_OTHERS:
             return False
@@ -77,7 +73,7 @@ class Cut:
                 )
         return found
 
-    def formula(self, text: Any, *, history: bool = True) -> str:
+    def formula(self, text: str, *, history: bool = True) -> str:
         """The formula without the terms on events that had not happened yet."""
 
         def is_usable(variable: str) -> bool:
@@ -93,22 +89,3 @@ class Cut:
                 "event before the split."
             )
         return text if kept == terms else str(Formula(kept))
-
-
-def fit_arguments(cut: Cut, tariff: Any, shared: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of ``fit`` for one tariff, with nothing that only the later log knows."""
-    if isinstance(tariff, Mapping):
-        options = {**shared, **tariff}
-    else:
-        options = {"types": cut.formula(tariff, history=False), **shared, "failures": tariff}
-    for name, value in options.items():
-        if name not in _FIT_OPTIONS:
-            raise ModelError(f"'{name}' is no option of fit. {choices(name, _FIT_OPTIONS)}")
-        if isinstance(value, Mapping):
-            value = {label: item for label, item in value.items() if not cut.is_new(label)}
-        if name == "costs" and isinstance(value, Mapping):
-            value = {label: cut.formula(text) for label, text in value.items()}
-        elif name in ("failures", "types", "costs"):
-            value = cut.formula(value)
-        options[name] = value
-    return options

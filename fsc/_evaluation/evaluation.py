@@ -1,25 +1,30 @@
 """Judging any prices against what the contracts then cost."""
 
+import datetime
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fsc._arrays import Floats, Ints, group_rows, sum_by
 from fsc._errors import DataError
-from fsc._evaluation.tables import Payments, make_tables
+from fsc._evaluation.tables import COLUMNS, Measures, Payments, make_tables
 from fsc._evaluation.verdict import best_tariff, verdict
 from fsc._notes import Note, Noted, collect, note, warn
 from fsc._tables.numbers import require_numbers
 from fsc._tables.table import Source, Table, read_table
-from fsc._words import amount, counted, key, listed
+from fsc._words import amount, choices, counted, key, listed
 
 if TYPE_CHECKING:
     from fsc._contracts.contract import Contract
     from fsc._model.model import Model
+
+Split = float | str | datetime.date | np.datetime64
+Column = TypeVar("Column", Floats, pd.Categorical)
 
 _FEW_CONTRACTS = 30
 _DOMINANT_SHARE = 0.25
@@ -30,18 +35,21 @@ class Evaluation(Noted):
     """How tariffs did on a set of contracts. Made by ``evaluate`` and ``backtest``.
 
     Intervals are 95% and take the contracts as independent. Contracts that tie stay together, so
-    no table depends on the order of the rows.
+    no table depends on the order of the rows. With several splits, each table starts with a
+    column ``split``, and ``best`` and ``verdict`` speak of them all.
 
     Attributes:
         contracts: ``machine``, ``cost`` and a price under each tariff, then the factors in ``by``.
-        loss_ratios: Total cost over total price, by tariff.
+        loss_ratios: Total cost over total price, by tariff. A back-test adds ``total_low`` and
+            ``total_high``, the 95% range for the total cost as predicted at the split.
         loss_ratios_by_factor: The same for each level of each factor.
         development: The cost up to each ``time`` into the contract, over the whole price. A
             back-test with no contract limit adds ``earned_share``, the share of its cost that the
             tariff expected by then: at break-even the two are equal.
         quantiles: Mean price and mean cost in bins of rising price.
         lorenz: The share of cost against the share of contracts, in order of price.
-        lorenz_gini: Twice the area between that curve and the diagonal.
+        lorenz_gini: Twice the area between that curve and the diagonal, and the mean ``deviance``
+            of the costs from the prices: the lower, the nearer each price was to its cost.
         ordered_lorenz: The share of cost against the share of the ``base`` price, in order of the
             relativity ``alternative / base``.
         gini: The index of each such curve. A high one means that the alternative finds contracts
@@ -50,7 +58,7 @@ class Evaluation(Noted):
         adverse_selection: The base's loss ratio when all who are offered less leave it.
         tariffs: The tariffs' names.
         best: The mini-max tariff: the base whose largest Gini index is smallest.
-        verdict: Which tariff is best and whether that is more than noise, in words.
+        verdict: Whether the prices covered the costs, and which tariff ranks risks best, in words.
     """
 
     contracts: pd.DataFrame
@@ -69,12 +77,34 @@ class Evaluation(Noted):
     verdict: str
     _source: str = ""
     _checksum: str = ""
-    # The next four are a back-test's.
+    _deviance_power: float = 1.5
+    # The next five are a back-test's.
     _time_unit: str | None = None
     _contract: "Contract | None" = None
-    _split: Any = None
+    _split: Split | None = None
+    _by_split: tuple["Evaluation", ...] = ()  # Empty for a single split.
     _models: Mapping[str, "Model"] = field(default_factory=dict)
     _notes: tuple[Note, ...] = ()
+
+    def at(self, split: Split) -> "Evaluation":
+        """One split of a back-test, as if it had been run alone.
+
+        Args:
+            split: As it was given to ``backtest``.
+
+        Returns:
+            That split's tables, best tariff and verdict.
+
+        Examples:
+            >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 100, seed=1))
+            >>> both = fsc.backtest(fleet, fsc.Contract(1), split=[3, 4])
+            >>> len(both.loss_ratios), len(both.at(4).loss_ratios)
+            (2, 1)
+        """
+        parts = {key(p._split): p for p in self._by_split or [self] if p._split is not None}
+        if key(split) not in parts:
+            raise DataError(f"The evaluation has no split '{split}'. {choices(split, parts)}")
+        return parts[key(split)]
 
     def __repr__(self) -> str:
         return (
@@ -85,7 +115,7 @@ class Evaluation(Noted):
     def _repr_html_(self) -> str:
         tables = [
             table.to_html(index=False, float_format="{:,.3f}".format, max_rows=40)
-            for table in (self.loss_ratios, self.gini)
+            for table in (self.loss_ratios, self.lorenz_gini, self.gini)
             if len(table)
         ]
         warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
@@ -101,7 +131,11 @@ def evaluate(
     bins: int = 10,
     machine_col: str | None = None,
     time_col: str | None = None,
-    **reading: Any,
+    deviance_power: float = 1.5,
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Evaluation:
     """Judge tariffs, ours or anyone's, on contracts whose cost is known.
 
@@ -114,7 +148,14 @@ def evaluate(
         machine_col: For a table with a row per cost, the contract that it belongs to. A
             contract's rows repeat its whole price and its factors, and its costs are added up.
         time_col: With ``machine_col``, each cost's time into its contract, for ``development``.
-        **reading: ``sheet``, ``separator``, ``decimal`` and ``encoding`` of a file.
+        deviance_power: The Tweedie power of the deviance: 1 (Poisson) suits counts.
+        sheet: The sheet of a workbook, or the object in an .RData file.
+        separator: Between the fields of a text file. By default it is detected, as the next two.
+        decimal: The decimal mark, ``.`` or ``,``.
+        encoding: Of a text file.
+
+    Returns:
+        The loss ratios, the measures of lift and a verdict.
 
     Examples:
         >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
@@ -124,11 +165,18 @@ def evaluate(
         1  new         old -0.14       0.08
     """
     prices, by = as_names(prices), as_names(by)
-    check_bins(bins)
+    measures = Measures(bins, deviance_power)
     if time_col is not None and machine_col is None:
         raise DataError("--time-col is for a table with a row per cost. Give --machine-col too.")
     with collect() as notes:
-        rows = read_table(table, expect=[cost_col, *prices, *by], **reading)
+        rows = read_table(
+            table,
+            expect=[cost_col, *prices, *by],
+            sheet=sheet,
+            separator=separator,
+            decimal=decimal,
+            encoding=encoding,
+        )
         cost_col = rows.column(cost_col, "--cost-col")
         prices = [rows.column(name, "--price") for name in prices]
         check_tariff_names(prices, "--price")
@@ -138,7 +186,7 @@ def evaluate(
         amounts = _costs(rows, cost_col)
         names, contract, first = _contracts(rows, machine_col)
 
-        def of_contract(column: str, values: Any, codes: Any) -> Any:
+        def of_contract(column: str, values: Column, codes: Floats | Ints) -> Column:
             if len(bad := np.flatnonzero(codes != codes[first][contract])):
                 raise DataError(
                     f"{rows.where(bad)}: '{column}' differs from row "
@@ -155,22 +203,26 @@ def evaluate(
             {name: of_contract(name, values, values) for name, values in quoted.items()},
             {name: of_contract(name, values, values.codes) for name, values in factors.items()},
             None if time_col is None else _payments(rows, time_col, contract, amounts),
-            bins,
+            measures,
             rows.name,
         )
     return replace(result, _checksum=rows.checksum, _notes=tuple(notes))
 
 
 def judge(
-    machines: Any,
+    machines: NDArray[np.generic],
     cost: Floats,
     prices: Mapping[str, Floats],
     factors: Mapping[str, pd.Categorical],
     payments: Payments | None,
-    bins: int,
+    measures: Measures,
     source: str,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> Evaluation:
-    """The evaluation of checked costs and positive prices, an entry per contract."""
+    """The evaluation of checked costs and positive prices, an entry per contract.
+
+    ``ranges`` holds what the tariffs that predict one gave as the range of the total cost.
+    """
     if len(cost) < 2:
         raise DataError(f"{source} gives {counted(len(cost), 'contract')}. Give at least two.")
     if not cost.sum() > 0:
@@ -185,7 +237,10 @@ def judge(
             f"One contract, {machines[cost.argmax()]}, has {share:.0%} of all cost: the verdict "
             "may rest on it alone, and the intervals are too narrow."
         )
-    tables = make_tables(cost, prices, factors, payments, int(bins))
+    tables = make_tables(cost, prices, factors, payments, measures)
+    if ranges is not None:
+        ends = [ranges.get(name, (np.nan, np.nan)) for name in prices]
+        tables["loss_ratios"][["total_low", "total_high"]] = np.array(ends)
     best = best_tariff(tables["gini"], tables["loss_ratios"])
     columns = {"machine": machines, "cost": cost, **prices}
     columns |= {name: values for name, values in factors.items() if name not in columns}
@@ -195,17 +250,26 @@ def judge(
         best=best,
         verdict=verdict(best, tables["gini"], tables["lorenz_gini"], tables["loss_ratios"]),
         _source=source,
+        _deviance_power=measures.deviance_power,
         **tables,
     )
 
 
-def as_names(given: Iterable[Any] | str | None) -> list[str]:
+def over_splits(parts: Sequence[Evaluation]) -> Evaluation:
+    """The back-tests of the same tariffs at several splits, as one."""
+    tables = {}
+    for name in ("contracts", *COLUMNS):
+        frames = [getattr(part, name) for part in parts]
+        splits = pd.Series([part._split for part in parts]).repeat([*map(len, frames)])
+        tables[name] = pd.concat(frames, ignore_index=True)
+        tables[name].insert(0, "split", splits.to_numpy())
+    best = best_tariff(tables["gini"], tables["loss_ratios"])
+    said = verdict(best, tables["gini"], tables["lorenz_gini"], tables["loss_ratios"])
+    return replace(parts[-1], best=best, verdict=said, _by_split=tuple(parts), **tables)
+
+
+def as_names(given: Iterable[object] | str | None) -> list[str]:
     return [given] if isinstance(given, str) else [*map(str, () if given is None else given)]
-
-
-def check_bins(bins: Any) -> None:
-    if not isinstance(bins, int | np.integer) or bins < 2:
-        raise DataError(f"--bins is {bins!r}. Give a whole number, 2 or more.")
 
 
 def check_tariff_names(names: Sequence[str], option: str) -> None:
@@ -248,7 +312,7 @@ def _prices(rows: Table, column: str) -> Floats:
     return prices
 
 
-def _contracts(rows: Table, column: str | None) -> tuple[Any, Ints, Ints]:
+def _contracts(rows: Table, column: str | None) -> tuple[NDArray[np.generic], Ints, Ints]:
     """The contracts' names, each row's contract, and each contract's first row."""
     if column is None:
         each = np.arange(len(rows))

@@ -96,6 +96,19 @@ def loss_ratio_columns(
     }
 
 
+def mean_deviance(cost: Floats, price: Floats, power: float) -> float:
+    """Tweedie's, for a variance of ``price ** power``: Poisson's at 1. Credits count as no cost."""
+    from scipy.special import xlogy
+
+    y, p = np.maximum(cost, 0), power
+    if p == 1:
+        half = xlogy(y, y / price) - y + price
+    else:
+        half = y ** (2 - p) / ((1 - p) * (2 - p)) - y * price ** (1 - p) / (1 - p)
+        half += price ** (2 - p) / (2 - p)
+    return float(2 * half.mean())
+
+
 def divide(top: Floats, bottom: Floats) -> Floats:
     """The ratio, and NaN where ``bottom`` is not positive."""
     return np.divide(top, bottom, out=np.full(np.shape(top), np.nan), where=bottom > 0)

@@ -3,13 +3,21 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import permutations
-from typing import Any
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints, sum_by
-from fsc._evaluation.lift import TIE_TOLERANCE, Lorenz, Ranking, divide, loss_ratio_columns
+from fsc._arrays import Bools, Floats, Ints, sum_by
+from fsc._errors import DataError
+from fsc._evaluation.lift import (
+    TIE_TOLERANCE,
+    Lorenz,
+    Ranking,
+    divide,
+    loss_ratio_columns,
+    mean_deviance,
+)
 from fsc._history.covariates import MISSING, is_numeric
 from fsc._notes import note
 from fsc._words import counted, natural_order
@@ -22,7 +30,7 @@ COLUMNS = {
     "development": "tariff time cost price loss_ratio conf_low conf_high",
     "quantiles": "tariff bin contracts mean_price mean_cost cost_low cost_high",
     "lorenz": "tariff contract_share cost_share",
-    "lorenz_gini": "tariff gini std_error",
+    "lorenz_gini": "tariff gini std_error deviance",
     "ordered_lorenz": "base alternative price_share cost_share",
     "gini": "base alternative gini std_error",
     "double_lift": "base alternative bin contracts relativity mean_cost base_price "
@@ -32,7 +40,7 @@ COLUMNS = {
 }
 _DEVELOPMENT_STEPS = 24
 
-Block = tuple[str, dict[str, Any]]  # A table's name, and some of its rows by column.
+Block = tuple[str, Mapping[str, object]]  # A table's name, and some of its rows by column.
 
 
 @dataclass(frozen=True)
@@ -44,19 +52,43 @@ class Payments:
     amount: Floats
     duration: float
 
+    def of(self, kept: Bools) -> "Payments":
+        """Those of some contracts, which are numbered afresh."""
+        own = kept[self.contract]
+        contract = (np.cumsum(kept) - 1)[self.contract[own]]
+        return Payments(contract, self.time[own], self.amount[own], self.duration)
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The user's choices in how tariffs are measured."""
+
+    bins: int
+    deviance_power: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.bins, int | np.integer) or self.bins < 2:
+            raise DataError(f"--bins is {self.bins!r}. Give a whole number, 2 or more.")
+        if not (isinstance(self.deviance_power, Real) and 1 <= float(self.deviance_power) < 2):
+            raise DataError(
+                f"--deviance-power is {self.deviance_power!r}. Give 1 for counts, or a number "
+                "between 1 and 2 for costs."
+            )
+
 
 def make_tables(
     cost: Floats,
     prices: Mapping[str, Floats],
     factors: Mapping[str, pd.Categorical],
     payments: Payments | None,
-    bins: int,
+    measures: Measures,
 ) -> dict[str, pd.DataFrame]:
     """Every table in ``COLUMNS``."""
     blocks: list[Block] = []
+    bins = int(measures.bins)
     levels = {name: _levels(values, bins) for name, values in factors.items()}
     for name, price in prices.items():
-        own = [*_loss_ratios(cost, price, levels), *_lift(cost, price, bins)]
+        own = [*_loss_ratios(cost, price, levels), *_lift(cost, price, measures)]
         own += _development(price, payments) if payments else []
         blocks += [(table, {"tariff": name, **rows}) for table, rows in own]
     for base, other in permutations(prices, 2):
@@ -111,12 +143,13 @@ def _development(price: Floats, payments: Payments) -> Iterable[Block]:
         yield "development", {"time": time, **rows}
 
 
-def _lift(cost: Floats, price: Floats, bins: int) -> Iterable[Block]:
+def _lift(cost: Floats, price: Floats, measures: Measures) -> Iterable[Block]:
     ranking, one = Ranking.of(price), np.ones(len(cost))
     curve = Lorenz.of(ranking, one, cost)
     yield "lorenz", {"contract_share": curve.weight_share, "cost_share": curve.cost_share}
-    yield "lorenz_gini", {"gini": [curve.gini], "std_error": [curve.std_error]}
-    group = ranking.bins(bins)
+    deviance = mean_deviance(cost, price, measures.deviance_power)
+    yield "lorenz_gini", {"gini": [curve.gini], "std_error": curve.std_error, "deviance": deviance}
+    group = ranking.bins(int(measures.bins))
     mean = loss_ratio_columns(cost, one, group)
     rows = {
         "bin": np.arange(group.max() + 1) + 1,

@@ -1,0 +1,202 @@
+"""A back-test at one split: the fits, their prices, and what the contracts then cost."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fsc._arrays import Bools, Floats, sum_by
+from fsc._contracts.contract import Contract
+from fsc._errors import ContractError, DataError, FscError
+from fsc._evaluation.actuals import Cover, Window, actual_payments
+from fsc._evaluation.cut import Cut
+from fsc._evaluation.evaluation import Evaluation, Split, judge
+from fsc._evaluation.tables import Measures
+from fsc._evaluation.tariff_options import FitOptions, Tariff, fit_arguments
+from fsc._evaluation.tariff_prices import TariffPrices, earned_shares, price_tariff
+from fsc._fitting.fit import fit
+from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._notes import Note, collect, note, tell, warn
+from fsc._pricing.quotes import Extras
+from fsc._process.event_types import by_label
+from fsc._words import amount, counted, key, listed
+
+_VISITS_APART = 0.1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What is the same at every split."""
+
+    fleet: Fleet
+    contract: Contract
+    tariffs: Mapping[str, Tariff]
+    shared: FitOptions
+    unit_cost: Mapping[str, float]
+    by: Sequence[str]
+    measures: Measures
+    extras: Extras
+    date_format: str | None
+
+
+def run_trial(trial: Trial, split: Split) -> Evaluation:
+    """The evaluation at one split. It holds its notes untold, for it may run in a worker."""
+    with collect(silent=True) as notes:
+        result = _evaluation(trial, Cut.of(trial.fleet, split, trial.date_format))
+    log = trial.fleet._log
+    return replace(
+        result,
+        _source=log.source,
+        _checksum=log.checksum,
+        _time_unit=log.time_unit,
+        _contract=trial.contract,
+        _split=split,
+        _notes=tuple(notes),
+    )
+
+
+def tell_once(said: Mapping[str, Sequence[Note]]) -> None:
+    """Tell what all of them said as it stands, and the rest under the name of who said it."""
+    for name, items in said.items():
+        for item in items:
+            shared = all(item in others for others in said.values())
+            tell(item if shared else replace(item, text=f"{name}: {item.text}"))
+
+
+def _evaluation(trial: Trial, cut: Cut) -> Evaluation:
+    fleet, contract = trial.fleet, trial.contract
+    window = Window.of(fleet, cut.ages, contract.duration)
+    _account_for_machines(cut, window, contract.duration)
+    factors = cut.factors(trial.by)
+    options = {name: fit_arguments(cut, own, trial.shared) for name, own in trial.tariffs.items()}
+    quotes = _quote_all(cut, window, contract, options, trial.extras)
+    models = {name: quote.model for name, quote in quotes.items()}
+    prices = {name: quote.price for name, quote in quotes.items()}
+
+    first = next(iter(quotes.values()))
+    terms = first.book.terms
+    cover = Cover(fleet, first.model, terms, contract.cover)
+    unit_costs = by_label(fleet, trial.unit_cost, "--unit-cost")
+    downtime = by_label(fleet, contract.downtime_cost or {}, "--downtime-cost")
+    payments = actual_payments(fleet, window, terms, cover, unit_costs, downtime)
+    _account_for_events(cut, window, cover, first.visits)
+    cost = sum_by(payments.contract, payments.amount, len(fleet))
+    kept = _priced(fleet, window, quotes, cost)
+
+    shown = [name for name in factors if name not in ("machine", "cost", *prices)]
+    if not factors:
+        factors = cut.factors([n for m in models.values() for n in m.process.variable_names])
+    result = judge(
+        np.asarray(fleet._log.names[kept], dtype=object),
+        cost[kept],
+        {name: price[kept] for name, price in prices.items()},
+        {name: values[kept[cut.known]] for name, values in factors.items()},
+        payments.of(kept),
+        trial.measures,
+        f"{fleet._log.source} after {cut.split}",
+        {name: q.total_range(kept) for name, q in quotes.items() if hasattr(q, "total_range")},
+    )
+    development = result.development
+    if not np.isfinite(terms.limit):
+        times = development["time"].unique()
+        shares = [earned_shares(quote.book, window, times) for quote in quotes.values()]
+        development = development.assign(earned_share=np.concatenate(shares))
+    contracts = result.contracts[["machine", "cost", *prices, *shown]]
+    return replace(result, development=development, contracts=contracts, _models=models)
+
+
+def _quote_all(
+    cut: Cut, window: Window, contract: Contract, options: Mapping[str, FitOptions], extras: Extras
+) -> dict[str, TariffPrices]:
+    cover = contract.cover and [label for label in contract.cover if not cut.is_new(label)]
+    if contract.cover and not cover:
+        raise ContractError(
+            f"--cover has only {listed(contract.cover)}, which never happened before the split, so "
+            "no tariff can price it. Choose a later --split."
+        )
+    downtime = {a: b for a, b in (contract.downtime_cost or {}).items() if not cut.is_new(a)}
+    contract = replace(contract, cover=cover, downtime_cost=downtime)
+    quotes: dict[str, TariffPrices] = {}
+    said: dict[str, list[Note]] = {}
+    for name, own in options.items():
+        try:
+            with collect(silent=True) as said[name]:
+                model = fit(cut.past, **own)  # type: ignore[arg-type]
+                quotes[name] = price_tariff(model, cut, window, contract, extras)
+        except FscError as error:
+            raise type(error)(
+                f"Tariff '{name}', on the log up to {cut.split}: {error.args[0]}"
+            ) from None
+    tell_once({f"Tariff '{name}'": items for name, items in said.items()})
+    if contract.principle or contract.expenses or contract.commission:
+        note("The prices are premiums, with their loadings, so a loss ratio below 1 is intended.")
+    return quotes
+
+
+def _account_for_machines(cut: Cut, window: Window, duration: float) -> None:
+    log = cut.fleet._log
+    if not len(window.machine):
+        raise DataError(
+            f"{log.source}: no machine is observed both before and after {cut.split}. Choose an "
+            "earlier --split."
+        )
+    at_risk = sum_by(window.machine, window.stop - window.start, len(cut.fleet))
+    has_gap = np.bincount(window.machine[window.start > 0], minlength=len(at_risk)) > 0
+    no_row = (
+        np.bincount(log.machine[log.time <= cut.ages[log.machine]], minlength=len(at_risk)) == 0
+    )
+    for which, text in (
+        (~cut.known, "first observed at or after the split: left out"),
+        (cut.known & (at_risk == 0), "not observed during the contract: in the fit only"),
+        ((at_risk > 0) & (at_risk < duration), "observed for part of the contract: priced for it"),
+        (has_gap, "with gaps in the time at risk: the gaps are not priced"),
+        (
+            no_row & cut.known & bool(log.row_covariates) & (log.start is None),
+            "with no row before the split: their covariates, and nothing else, come from their "
+            "first row after it",
+        ),
+    ):
+        if which.any():
+            note(f"{counted(which.sum(), 'machine')} {text}.")
+
+
+def _account_for_events(cut: Cut, window: Window, cover: Cover, priced_visits: int) -> None:
+    types = cover.types
+    count = np.bincount(cut.fleet._timeline.events.type[window.events], minlength=len(types))
+    count = count * cover.pays()
+    before = cut.past._timeline.events.types
+    seen = {key(t.label) if t.role == Role.MINOR else t.role for t in before}
+    new = [
+        code
+        for code, kind in enumerate(types)
+        if count[code] and not {key(kind.label), kind.role} & seen
+    ]
+    if new:
+        note(
+            f"{counted(count[new].sum(), 'covered event')} of types first seen after the split "
+            f"({listed([types[code].label for code in new], 4)}): in the costs, and in no fit."
+        )
+    for code, kind in enumerate(types):
+        apart = abs(count[code] - priced_visits) > _VISITS_APART * max(priced_visits, 10)
+        if kind.role == Role.VISIT and cover.whole(kind) and apart:
+            warn(
+                f"The prices hold {counted(priced_visits, 'visit')} and the log shows "
+                f"{count[code]:,} in the same time, which moves every loss ratio. Set "
+                "--pm-interval, or judge failures alone with --cover failures."
+            )
+
+
+def _priced(
+    fleet: Fleet, window: Window, quotes: Mapping[str, TariffPrices], cost: Floats
+) -> Bools:
+    """The machines that have a contract, and a price under every tariff."""
+    prices = np.array([quote.price for quote in quotes.values()])
+    kept = (prices > 1e-12 * prices.max()).all(axis=0)
+    free = np.isin(np.arange(len(fleet)), window.machine) & ~kept
+    if free.any():
+        (warn if cost[free].any() else note)(
+            f"Left out {counted(free.sum(), 'machine')} ({listed(fleet._log.names[free], 5)}) with "
+            f"a price of zero for the time observed, and costs of {amount(cost[free].sum())}."
+        )
+    return kept
