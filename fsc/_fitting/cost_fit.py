@@ -2,28 +2,42 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, Ints, distinct_rows
 from fsc._fitting.copula_fit import fit_copula
+from fsc._fitting.cost_index import last_day
 from fsc._fitting.samples import Sample
 from fsc._history.fleet import Fleet
+from fsc._history.log import Role
 from fsc._notes import note, warn
 from fsc._process.copula import Copula
 from fsc._process.costs import Cost, fixed_cost
+from fsc._process.empirical import Empirical
 from fsc._process.event_types import Kind, kind_of_events
+from fsc._process.money import Money, years_after
 from fsc._words import amount, counted, listed
 
 _FEWEST_PAIRS = 5
+_TABLE_ORDER = (Role.VISIT, Role.MINOR, Role.CATASTROPHIC)  # As in the paper.
 
 
 class CostData:
-    """The fleet's observed costs by kind, with unit costs in place of the logged ones."""
+    """The fleet's observed costs by kind, with unit costs in place of the logged ones.
+
+    With ``money``, a model's own, the logged costs are brought to it.
+    """
 
     def __init__(
-        self, fleet: Fleet, kinds: Sequence[Kind], unit_costs: Mapping[str, float], names: list[str]
+        self,
+        fleet: Fleet,
+        kinds: Sequence[Kind],
+        unit_costs: Mapping[str, float],
+        names: list[str],
+        money: Money | None = None,
     ) -> None:
         events = fleet._timeline.events
         self._instant, self._machine = events.instant, fleet._timeline.machine
@@ -31,7 +45,11 @@ class CostData:
         self.kind = kind_of_events(fleet, kinds)
         self.cost, self._pair = events.cost.copy(), events.pair
         self._pair_costs = events.pair_costs.copy()
-        self._kinds = kinds
+        if money:
+            factor = to_model_money(fleet, self.kind, kinds, money)
+            self.cost *= factor
+            self._pair_costs *= factor[self._pair, None]
+        self._fleet, self._kinds = fleet, kinds
         self._position = {kind.label: i for i, kind in enumerate(kinds)}
         for code, kind in enumerate(events.types):
             given = [unit_costs.get(part, np.nan) for part in kind.parts]
@@ -44,9 +62,18 @@ class CostData:
                 self._pair_costs[own] = np.where(np.isnan(given), self._pair_costs[own], given)
                 self.cost[self._pair[own]] = self._pair_costs[own].sum(axis=1)
 
+    @cached_property
+    def years(self) -> Floats:
+        """Each event's time from the log's last day, or its age in a log without dates."""
+        if self._fleet._log.origin is None:
+            return self._fleet._timeline.stop[self._instant]
+        return event_years(self._fleet, last_day(self._fleet, ""))
+
     def _sample(self, events: Ints, costs: Floats) -> Sample:
         instant = self._instant[events]
-        return Sample(costs, self._machine[instant], self._variables.iloc[instant])
+        return Sample(
+            costs, self._machine[instant], self._variables.iloc[instant], self.years[events]
+        )
 
     def totals(self, label: str) -> Sample:
         """The known costs of one kind."""
@@ -76,11 +103,34 @@ class CostData:
         return len(self.totals(label).outcome) > in_parts
 
 
+def event_years(fleet: Fleet, day: np.datetime64) -> Floats:
+    """The years from ``day`` to each event of a dated log."""
+    line, origin = fleet._timeline, fleet._log.origin
+    assert origin is not None
+    instant = line.events.instant
+    return years_after(day, origin)[line.machine[instant]] + line.stop[instant]
+
+
+def to_model_money(fleet: Fleet, kind: Ints, kinds: Sequence[Kind], money: Money) -> Floats:
+    """What multiplies each event's logged cost to bring it to a model's money.
+
+    ``kind`` holds the events' positions in ``kinds``. The factor is 1 after the model's last day.
+    """
+    if fleet._log.origin is None:
+        warn("The model's costs are in the money of one day, but this log has no dates to do so.")
+        return np.ones(len(kind))
+    factor = money.to_last_day(event_years(fleet, money.last_day))
+    factor[np.isin(kind, [i for i, k in enumerate(kinds) if k.label in money.fixed_fees])] = 1.0
+    return factor
+
+
 @dataclass(frozen=True)
 class FittedCosts:
     kinds: tuple[Kind, ...]
     costs: dict[str, Cost]
     copulas: dict[str, Copula]
+    money: Money | None = None
+    reasons: tuple[str, ...] = ()  # For each automatic choice.
 
 
 def _own_margin(joint: str, part: str) -> str:
@@ -98,8 +148,9 @@ def fit_costs(
     copulas: dict[str, Copula] = {}
     margins: dict[str, tuple[str, ...]] = {}
     independent = []
-    # Visits first and overhauls last, as in the paper's tables; joint failures need their parts.
-    for kind in sorted(kinds, key=lambda kind: (bool(kind.parts), (kind.role + 1) % 3)):
+    lone = [kind for role in _TABLE_ORDER for kind in kinds if kind.role == role and not kind.parts]
+    joint = [kind for kind in kinds if kind.parts]  # They need the costs of their parts.
+    for kind in lone + joint:
         label = kind.label
         if label in unit_costs:
             costs[label] = fixed_cost(label, unit_costs[label])
@@ -204,7 +255,9 @@ def _pair_copula(label: str, pairs: Sample, margins: list[Cost]) -> Copula | Non
 
     def level(margin: Cost, which: int) -> Floats:
         ratio = pairs.outcome[:, which] / _on_sample(margin.positive_mean, margin, pairs)
-        return np.clip(margin.distribution.cdf(ratio), 1e-12, 1 - 1e-12)
+        shape = margin.distribution
+        below = shape.mid_rank(ratio) if isinstance(shape, Empirical) else shape.cdf(ratio)
+        return np.clip(below, 1e-12, 1 - 1e-12)
 
     levels = np.array([level(margin, which) for which, margin in enumerate(margins)]).T
 

@@ -1,23 +1,27 @@
 """Fitting the cost of one type of event."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fsc._arrays import Floats, sum_by
 from fsc._errors import ConvergenceError
+from fsc._fitting.cost_evidence import FEWEST_FOR_SHAPE
 from fsc._fitting.logit_fit import fit_logit
 from fsc._fitting.newton import NoMaximum, maximise
 from fsc._fitting.samples import Regressors, Sample
 from fsc._formulas.design import Design
+from fsc._formulas.history_terms import AGE
 from fsc._notes import note
 from fsc._process.costs import Cost, cost_names, fixed_cost
+from fsc._process.empirical import Empirical
 from fsc._process.estimates import Estimates, block_diagonal, clustered
 from fsc._words import counted
 
-# Fewer costs than this say next to nothing about their spread.
-_FEWEST_FOR_SHAPE = 3
+_FEWEST_FOR_BINS = 20
+_FEWEST_MACHINES_TO_CLUSTER = 30
+COST_FAMILIES = ("gamma", "lognormal", "empirical", "auto")
 
 
 @dataclass(frozen=True)
@@ -26,26 +30,41 @@ class _Positive:
     values: Floats
     covariance: Floats
     log_likelihood: float
+    bins: Empirical | None = None
 
 
-def fit_cost(label: str, sample: Sample, design: Design, family: str, robust: bool) -> Cost:
-    """Fit known costs. ``family`` is ``gamma``, ``lognormal``, or ``auto`` for the lower AIC."""
+def fit_cost(
+    label: str,
+    sample: Sample,
+    design: Design,
+    family: str,
+    robust: bool,
+    zero_design: Design | None = None,
+) -> Cost:
+    """Fit known costs. ``family`` is one of ``COST_FAMILIES``; ``auto`` goes by AIC.
+
+    The chance of a zero has the columns of the mean, unless ``zero_design`` gives its own.
+    """
     is_zero = sample.outcome == 0
     if is_zero.all():
         note(f"Every known cost of '{label}' is zero, so it is priced at zero.")
         return fixed_cost(label, 0.0)
     positive = sample.take(~is_zero) if is_zero.any() else sample
     count, what = len(positive.outcome), f"--costs for '{label}'"
-    if design.columns and count < len(design.columns) + _FEWEST_FOR_SHAPE:
+    if design.columns and count < len(design.columns) + FEWEST_FOR_SHAPE:
         note(f"{what}: {counted(count, 'cost')} cannot carry the formula, so it is left out.")
         design = Design()
     regressors = Regressors.of(positive, design, what)
-    fit = _fit_positive(label, positive, regressors, family, robust)
+    if family == "empirical":
+        fit = _fit_empirical(label, positive, regressors, robust)
+    else:
+        fit = _fit_positive(label, positive, regressors, family, robust)
 
+    wanted = design if zero_design is None else zero_design
     parts, zero_design, priors = [], None, {}
     if is_zero.any():
         zeros = Sample((~is_zero).astype(np.int64), sample.machine, sample.variables)
-        zero_regressors = Regressors.of(zeros, design, what)
+        zero_regressors = Regressors.of(zeros, wanted, what)
         zero_design = zero_regressors.design
         names = cost_names(label, "free", Design(), zero_design)
         parts.append(fit_logit(zeros, zero_regressors, names, robust))
@@ -58,7 +77,33 @@ def fit_cost(label: str, sample: Sample, design: Design, family: str, robust: bo
         len(sample.outcome),
         priors=priors,
     )
-    return Cost(label, fit.family, regressors.design, zero_design, estimates)
+    cost = Cost(label, fit.family, regressors.design, zero_design, estimates, bins=fit.bins)
+    if AGE not in cost.variables:
+        return cost
+    ages = sample.variables[AGE]
+    return replace(cost, ages=(float(ages.min()), float(ages.max())))
+
+
+def _fit_empirical(label: str, sample: Sample, regressors: Regressors, robust: bool) -> _Positive:
+    """The gamma regression's mean, with the observed spread around it."""
+    count = len(sample.outcome)
+    if count < _FEWEST_FOR_BINS:
+        fit = _fit_positive(label, sample, regressors, "gamma", robust)
+        if fit.family == "gamma":
+            note(
+                f"'{label}' has {counted(count, 'positive cost')}, and an empirical distribution "
+                f"needs {_FEWEST_FOR_BINS}, so it has a gamma."
+            )
+        return fit
+    # The gamma's errors hold only for gamma costs, so these are always the sandwich's.
+    if not robust and np.count_nonzero(np.bincount(sample.machine)) < _FEWEST_MACHINES_TO_CLUSTER:
+        sample = replace(sample, machine=np.arange(count))
+    fit = _fit_positive(label, sample, regressors, "gamma", robust=True)
+    if fit.family != "gamma":
+        return fit
+    means = np.exp(regressors.matrix @ np.linalg.solve(regressors.unscale, fit.values[:-1]))
+    bins = Empirical.of(sample.outcome / means[regressors.group], float(fit.values[-1]))
+    return replace(fit, family="empirical", bins=bins)
 
 
 def _fit_positive(
@@ -103,7 +148,7 @@ def _fit_positive(
         point = _gamma_coefficients(label, sum_by(group, sample.outcome, len(size)), size, matrix)
         log_ratio = log_cost - (matrix @ point)[group]
         deviance = np.expm1(log_ratio) - log_ratio
-        if count < _FEWEST_FOR_SHAPE:
+        if count < FEWEST_FOR_SHAPE:
             note(
                 f"'{label}' has {counted(count, 'positive cost')}, too few to show their spread: "
                 "the gamma shape is set to 1."
@@ -120,7 +165,7 @@ def _fit_positive(
         value -= shape * deviance.sum() + log_cost.sum()
         return finish("gamma", np.r_[point, shape], covariance, value)
 
-    if family == "gamma" or count < _FEWEST_FOR_SHAPE:
+    if family == "gamma" or count < FEWEST_FOR_SHAPE:
         return gamma()
     if family == "lognormal":
         return lognormal()

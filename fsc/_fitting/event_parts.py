@@ -1,6 +1,7 @@
 """The parts of a fit that say how machines fail, and at what cost."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,17 +10,22 @@ import pandas as pd
 from fsc._arrays import distinct_rows
 from fsc._errors import ModelError
 from fsc._fitting.cost_fit import CostData, FittedCosts, fit_costs
-from fsc._fitting.cost_regression import fit_cost
+from fsc._fitting.cost_index import IndexSource, last_day, read_index, tell_money
+from fsc._fitting.cost_regression import COST_FAMILIES, fit_cost
+from fsc._fitting.cost_trend import Dating, LoggedCosts
 from fsc._fitting.job import Job
 from fsc._fitting.logit_fit import fit_types
 from fsc._fitting.samples import Sample
 from fsc._formulas.design import Design, code_formula, require_independent
 from fsc._formulas.formula import Formula
+from fsc._formulas.history_terms import AGE
+from fsc._history.fleet import Fleet
 from fsc._history.log import Role
 from fsc._notes import note, warn
 from fsc._process.costs import Cost
 from fsc._process.event_types import ALL_OTHERS, Kind, by_label, kind_of_events
 from fsc._process.logit import TypeLogit
+from fsc._process.money import Money
 from fsc._words import amount, choices, counted
 
 
@@ -35,12 +41,6 @@ def _fit_types(
     sample: Sample, labels: tuple[str, ...], profiles: pd.DataFrame, robust: bool, formula: Formula
 ) -> TypeLogit:
     return fit_types(sample, labels, _coded(formula, profiles, "--types"), robust)
-
-
-def _fit_cost(
-    name: str, sample: Sample, profiles: pd.DataFrame, family: str, robust: bool, formula: Formula
-) -> Cost:
-    return fit_cost(name, sample, _coded(formula, profiles, "--costs"), family, robust)
 
 
 def checked_unit_costs(job: Job, given: Mapping[str, float]) -> dict[str, float]:
@@ -83,30 +83,122 @@ def fit_cost_part(
     formulas: Mapping[str, Formula],
     families: Mapping[str, str],
     unit_costs: Mapping[str, float],
+    *,
+    trend: bool = False,
+    index: IndexSource | None = None,
 ) -> FittedCosts:
-    known = ("gamma", "lognormal", "auto")
-    for family in families.values():
-        if family not in known:
-            raise ModelError(f"--cost-family is '{family}'. {choices(family, known)}")
-    names = list(dict.fromkeys(name for f in formulas.values() for name in f.variables))
-    profiles = distinct_rows(job.fleet._variables(names))[1]
-    used = {ALL_OTHERS}
+    """Fit the costs as the user's options say."""
+    part = CostPart(job, kinds, formulas, families, unit_costs)
+    return part.fit(part.dating(trend, index), part.fit_as_told)
 
-    def fit_one(name: str, label: str, sample: Sample) -> Cost:
-        used.add(label)
-        formula = formulas.get(label, formulas.get(ALL_OTHERS, Formula()))
-        family = families.get(label, families.get(ALL_OTHERS, "gamma"))
-        fit = partial(_fit_cost, name, sample, profiles, family, job.robust)
+
+def _fit_cost(
+    name: str,
+    sample: Sample,
+    coder: "Coder",
+    family: str,
+    robust: bool,
+    formula: Formula,
+) -> Cost:
+    return fit_cost(name, sample, coder.design(formula), family, robust)
+
+
+class Coder:
+    """Cost formulas coded once each, on the values at all of the fleet's events and intervals."""
+
+    def __init__(self, fleet: Fleet, names: list[str]) -> None:
+        variables = fleet._variables(names)
+        if AGE in names:  # An interval may end at age 0, where log(age()) has no value.
+            ages = variables[AGE]
+            variables = variables.assign(**{AGE: ages.clip(lower=ages[ages > 0].min())})
+        self._profiles = distinct_rows(variables)[1]
+        self._designs: dict[Formula, Design] = {}
+
+    def design(self, formula: Formula) -> Design:
+        if formula not in self._designs:
+            self._designs[formula] = _coded(formula, self._profiles, "--costs")
+        return self._designs[formula]
+
+
+class CostPart:
+    """What the cost models of one fit share: the options, the columns and the money."""
+
+    def __init__(
+        self,
+        job: Job,
+        kinds: Sequence[Kind],
+        formulas: Mapping[str, Formula],
+        families: Mapping[str, str],
+        unit_costs: Mapping[str, float],
+        more_variables: Sequence[str] = (),
+    ) -> None:
+        for family in families.values():
+            if family not in COST_FAMILIES:
+                raise ModelError(f"--cost-family is '{family}'. {choices(family, COST_FAMILIES)}")
+        self.job, self.kinds, self.unit_costs = job, kinds, unit_costs
+        self.formulas, self.families = formulas, families
+        names = [name for formula in formulas.values() for name in formula.variables]
+        self._names = list(dict.fromkeys([*names, *more_variables]))
+        self.coder = Coder(job.fleet, self._names)
+        self.as_logged = CostData(job.fleet, kinds, unit_costs, self._names)
+
+    def formula(self, label: str) -> Formula:
+        return self.formulas.get(label, self.formulas.get(ALL_OTHERS, Formula()))
+
+    def family(self, label: str, default: str = "gamma") -> str:
+        return self.families.get(label, self.families.get(ALL_OTHERS, default))
+
+    def data(self, money: Money | None) -> CostData:
+        if money is None:
+            return self.as_logged
+        return CostData(self.job.fleet, self.kinds, self.unit_costs, self._names, money)
+
+    def fit_as_told(self, name: str, label: str, sample: Sample) -> Cost:
+        formula = self.formula(label)
+        fit = partial(_fit_cost, name, sample, self.coder, self.family(label), self.job.robust)
         if sample.outcome.any():
-            formula = job.choose(f"cost:{name}", formula, fit)
+            formula = self.job.choose(f"cost:{name}", formula, fit)
         return fit(formula)
 
-    fitted = fit_costs(CostData(job.fleet, kinds, unit_costs, names), kinds, unit_costs, fit_one)
-    for label in sorted({*formulas, *families} - used):
-        warn(
-            f"'{label}' has no fitted cost model of its own, so its --costs or --cost-family "
-            "is not used. A pair takes the models of its parts."
-        )
-    if not fitted.costs:
-        note("The log has no costs, so quotes hold expected counts only. See --unit-cost.")
-    return fitted
+    def fit(
+        self, dating: Dating | None, fit_one: Callable[[str, str, Sample], Cost]
+    ) -> FittedCosts:
+        """Fit every kind with ``fit_one(name, label, sample)``, in the money of ``dating``."""
+        samples: dict[str, Sample] = {}
+        used = {ALL_OTHERS}
+
+        def recording(name: str, label: str, sample: Sample) -> Cost:
+            used.add(label)
+            samples[name] = sample
+            return fit_one(name, label, sample)
+
+        money = dating.money if dating else None
+        fitted = fit_costs(self.data(money), self.kinds, self.unit_costs, recording)
+        for label in sorted({*self.formulas, *self.families} - used):
+            warn(
+                f"'{label}' has no fitted cost model of its own, so its --costs or --cost-family "
+                "is not used. A pair takes the models of its parts."
+            )
+        if not fitted.costs:
+            note("The log has no costs, so quotes hold expected counts only. See --unit-cost.")
+        if dating is None:
+            return fitted
+        tell_money(dating.money, dating.error)
+        return replace(fitted, costs=dating.with_error(fitted.costs, samples), money=money)
+
+    def dating(self, trend: bool, index: IndexSource | None) -> Dating | None:
+        """How the options bring past costs to the money of the last day, if they do."""
+        if trend and index is not None:
+            raise ModelError("--cost-trend and --cost-index do the same job. Give one of them.")
+        if not trend and index is None:
+            return None
+        option = "--cost-trend" if trend else "--cost-index"
+        day = last_day(self.job.fleet, option)
+        logged = LoggedCosts.of(self.as_logged, self.kinds, self.unit_costs)
+        if not logged.varying:
+            warn(f"{option} has no effect: the log has no costs, or only given and fixed ones.")
+            return None
+        if index is not None:
+            return Dating(replace(read_index(index, day, logged.first), fixed_fees=logged.fees))
+        designs = {label: self.coder.design(self.formula(label)) for label in logged.varying}
+        return Dating.by_trend(logged.trend(designs), day, logged)

@@ -1,12 +1,11 @@
 """The events that a regression is fitted to, and their columns."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints, distinct_rows
+from fsc._arrays import Bools, Floats, Ints, distinct_rows
 from fsc._formulas.design import Design, independent_columns
 from fsc._notes import warn
 from fsc._words import listed
@@ -19,9 +18,13 @@ class Sample:
     outcome: np.ndarray
     machine: Ints
     variables: pd.DataFrame
+    years: Floats | None = (
+        None  # Of a cost: from the log's last day, or the age if it has no dates.
+    )
 
-    def take(self, rows: Any) -> "Sample":
-        return Sample(self.outcome[rows], self.machine[rows], self.variables.iloc[rows])
+    def take(self, rows: Bools | Ints) -> "Sample":
+        years = None if self.years is None else self.years[rows]
+        return Sample(self.outcome[rows], self.machine[rows], self.variables.iloc[rows], years)
 
 
 @dataclass(frozen=True)

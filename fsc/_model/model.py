@@ -15,6 +15,7 @@ from fsc._output import PathLike
 from fsc._process.copula import Copula
 from fsc._process.costs import Cost
 from fsc._process.intensity import Intensity
+from fsc._process.money import Money
 from fsc._process.process import Part, Process
 from fsc._words import choices, counted, key, listed
 
@@ -26,11 +27,12 @@ class Model(Noted):
     Made by ``fit``, ``load``, ``make_model`` or ``paper_model``. A model never changes.
     """
 
-    # These two are for the package itself, and may change in any release.
+    # These, and ``money``, are for the package itself, and may change in any release.
     process: Process
     training: Training | None = None
     _steps: tuple[Step, ...] = ()
     _notes: tuple[Note, ...] = field(default=())
+    money: Money | None = None  # Set if past costs were brought to the money of the last day.
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -102,7 +104,7 @@ class Model(Noted):
             "selection": [step._asdict() for step in self._steps],
             "notes": [asdict(item) for item in self._notes],
         }
-        write_model_file(body, path)
+        write_model_file(body | ({"money": self.money.to_json()} if self.money else {}), path)
 
     def __repr__(self) -> str:
         return f"<Model: {self._headline()}>"
@@ -143,6 +145,7 @@ def _from_json(body: Json) -> Model:
         None if body["training"] is None else Training.from_json(body["training"]),
         tuple(Step(**step) for step in body["selection"]),
         tuple(Note(str(item["text"]), bool(item["is_warning"])) for item in body["notes"]),
+        Money.from_json(body["money"]) if "money" in body else None,
     )
 
 

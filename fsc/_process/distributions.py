@@ -1,14 +1,15 @@
 """The distributions of a positive cost, each scaled to mean 1."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from types import ModuleType
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from fsc._arrays import Floats
 
 
-def _special() -> Any:
+def _special() -> ModuleType:
     from scipy import special
 
     return special
@@ -99,11 +100,17 @@ class Fixed:
         return np.ones(size)
 
 
-# "free" is a type that never costs anything.
-FAMILIES: dict[str, Any] = {"gamma": Gamma, "lognormal": Lognormal, "fixed": Fixed, "free": Fixed}
+# The name of each family's parameter. "free" is a type that never costs anything.
+SPREAD_TERMS = {
+    "gamma": Gamma.term,
+    "empirical": Gamma.term,
+    "lognormal": Lognormal.term,
+    "fixed": None,
+    "free": None,
+}
 
 
-def limited_mean(distribution: Distribution, mean: Floats, limit: Any) -> Floats:
+def limited_mean(distribution: Distribution, mean: Floats, limit: Floats | float) -> Floats:
     """``E[min(X, limit)]`` for a cost ``X`` with this mean and a finite limit."""
     x = limit / np.maximum(mean, 1e-150)
     return mean * distribution.share_below(x) + limit * (1 - distribution.cdf(x))

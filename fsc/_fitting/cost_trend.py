@@ -1,0 +1,133 @@
+"""One yearly trend in the costs of all event types."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fsc._arrays import Floats
+from fsc._errors import ConvergenceError, ModelError
+from fsc._fitting.cost_evidence import Costs, clustered_errors, columns, gamma_means, residualised
+from fsc._fitting.cost_fit import CostData
+from fsc._fitting.newton import NoMaximum
+from fsc._fitting.samples import Sample
+from fsc._formulas.design import Design
+from fsc._process.costs import Cost
+from fsc._process.event_types import Kind
+from fsc._process.logit import with_constant
+from fsc._process.money import Money
+
+
+@dataclass(frozen=True)
+class Trend:
+    slope: float  # Of the log of a cost, per year.
+    errors: list[tuple[float, int]]  # As ``clustered_errors`` gives them.
+
+
+@dataclass(frozen=True)
+class LoggedCosts:
+    """The positive costs that the passing of time may have changed, by label."""
+
+    varying: dict[str, Sample]
+    fees: tuple[str, ...]  # The labels that always cost the same.
+
+    @classmethod
+    def of(
+        cls, data: CostData, kinds: Sequence[Kind], unit_costs: Mapping[str, float]
+    ) -> "LoggedCosts":
+        varying, fees = {}, []
+        for kind in kinds:
+            given = [name in unit_costs for name in kind.parts or [kind.label]]
+            sample = data.totals(kind.label)
+            sample = sample.take(sample.outcome > 0)
+            if kind.label in unit_costs or all(given) or not len(sample.outcome):
+                continue
+            if len(sample.outcome) > 2 and np.ptp(np.log(sample.outcome)) < 1e-6:
+                fees.append(kind.label)
+            else:
+                varying[kind.label] = sample
+        return cls(varying, tuple(fees))
+
+    @property
+    def first(self) -> float:
+        """The years from the last day to the first cost: negative, and a day at least."""
+        return min(-1 / 365, *(float(Costs.of(s).years.min()) for s in self.varying.values()))
+
+    def trend(self, designs: Mapping[str, Design]) -> Trend:
+        return fit_trend([(Costs.of(s), columns(designs[a], s)) for a, s in self.varying.items()])
+
+
+@dataclass(frozen=True)
+class Dating:
+    """How past costs are brought to the money of the last day."""
+
+    money: Money
+    error: float = 0.0  # Of a trend's slope.
+
+    @classmethod
+    def by_trend(cls, trend: Trend, day: np.datetime64, logged: LoggedCosts) -> "Dating":
+        index = float(np.exp(trend.slope * logged.first))
+        money = Money(day, (logged.first, 0.0), (index, 1.0), True, logged.fees)
+        return cls(money, max(trend.errors)[0])
+
+    def with_error(
+        self, costs: Mapping[str, Cost], samples: Mapping[str, Sample]
+    ) -> dict[str, Cost]:
+        """The costs with the trend's error in their covariances.
+
+        The error moves all types together, but prices take their errors as independent. Dividing
+        it by the root of the sum of their squared shares of the money gives the total its due.
+        """
+        moved = [name for name in samples if name in costs and costs[name].distribution.term]
+        totals = np.array([samples[name].outcome.sum() for name in moved])
+        result = dict(costs)
+        for name in moved if self.error else ():
+            cost, sample = costs[name], samples[name].take(samples[name].outcome > 0)
+            matrix = with_constant(cost.design, sample.variables)
+            step = np.zeros(len(cost.estimates.names))
+            step[: matrix.shape[1]] = np.linalg.lstsq(matrix, Costs.of(sample).years, rcond=None)[0]
+            step *= self.error * totals.sum() / np.linalg.norm(totals)
+            covariance = cost.estimates.covariance + np.outer(step, step)
+            result[name] = replace(cost, estimates=replace(cost.estimates, covariance=covariance))
+        return result
+
+
+def fit_trend(types: Sequence[tuple[Costs, Floats]]) -> Trend:
+    """The trend of positive costs, beside each type's own columns (which include a constant).
+
+    It solves ``sum_k m_k sum_i (cost_i / mean_i - 1) year_i = 0``. With ``m_k`` the mean cost of
+    type ``k``, a type counts by its money, so the total is right even if the types' trends differ.
+    """
+    weights = [costs.amount.mean() for costs, _ in types]
+    years = [residualised(costs.years, matrix) for costs, matrix in types]
+    spread = sum(w * t @ t for w, t in zip(weights, years, strict=True))
+    whole = sum(w * len(c.years) * c.years.var() for w, (c, _) in zip(weights, types, strict=True))
+    if spread <= 1e-6 * whole or whole < 1e-12:
+        raise ModelError(
+            "--cost-trend cannot be estimated: the costs have one date, or the terms of --costs "
+            "already tell the date. Leave out one of the two, or give --cost-index."
+        )
+    slope, reach = 0.0, max(np.abs(t).max() for t in years)
+    for _ in range(100):
+        scores, information = [], 0.0
+        for weight, year, (costs, matrix) in zip(weights, years, types, strict=True):
+            level = costs.amount * np.exp(-slope * year)
+            try:
+                ratio = level / gamma_means(level, matrix)
+            except NoMaximum:
+                raise _no_trend() from None
+            scores.append(weight * (ratio - 1) * year)
+            information += weight * ratio @ residualised(year, matrix, ratio) ** 2
+        step = sum(score.sum() for score in scores) / information
+        if abs(step) * reach < 1e-8:
+            influence = np.concatenate(scores) / spread
+            return Trend(slope, clustered_errors(influence, Costs.joined([c for c, _ in types])))
+        slope += float(np.clip(step, -1 / reach, 1 / reach))
+    raise _no_trend()
+
+
+def _no_trend() -> ConvergenceError:
+    return ConvergenceError(
+        "--cost-trend did not converge. Look for a cost in another unit or currency, or give "
+        "--cost-index."
+    )
