@@ -185,7 +185,7 @@ def _minor(
     for name, form in BASELINES.items():
         if {*baseline} <= {*form.terms}:
             return _intensity(name, baseline, effects, frailty, variables)
-    options = "; ".join(f"{name}: {', '.join(form.terms)}" for name, form in BASELINES.items())
+    options = "; ".join(f"{a}: {', '.join(b.terms)}" for a, b in BASELINES.items() if b.terms)
     raise ModelError(f"No baseline has the terms {listed(list(baseline))}. They are {options}.")
 
 

@@ -46,7 +46,7 @@ class Model(Noted):
     def fit_statistics(self) -> pd.DataFrame:
         """For each fitted part: its formula, events, log-likelihood, AIC and BIC."""
         rows = [
-            (name, _describe(part), e.observations, len(e.names), e.log_likelihood, e.aic, e.bic)
+            (name, _describe(part), e.observations, e.parameters, e.log_likelihood, e.aic, e.bic)
             for name, part in self.process.parts.items()
             if (e := part.estimates).log_likelihood is not None
         ]

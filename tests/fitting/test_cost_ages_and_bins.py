@@ -12,10 +12,10 @@ from fsc._formulas.history_terms import AGE
 from fsc._process.empirical import Empirical
 
 
-def fit(costs, events="a", time=None, **options):
+def fit(amounts, events="a", time=None, **options):
     """One machine with a failure per time unit, so that a unit of time costs the mean failure."""
-    time = np.arange(1.0, len(costs) + 1) if time is None else time
-    log = pd.DataFrame({"machine": 1, "time": time, "event": events, "cost": costs})
+    time = np.arange(1.0, len(amounts) + 1) if time is None else time
+    log = pd.DataFrame({"machine": 1, "time": time, "event": events, "cost": amounts})
     return fsc.fit(fsc.read_events(log), baseline="constant", **options)
 
 
