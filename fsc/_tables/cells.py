@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,6 +29,9 @@ class Cells:
     # In a column of text, the cells that were stored as numbers: their decimal mark is known.
     typed: Bools | None = None
     is_factor: bool = False
+    levels: tuple[str, ...] = ()  # A factor's levels, if their order is the user's.
+    unit: str | None = None  # Of numbers that were stored as durations.
+    currency: pd.Categorical | None = None  # What each cell's number format shows.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,12 +48,21 @@ class Cells:
         return as_mask(self.values.is_null())
 
     def take(self, positions: Ints) -> "Cells":
-        typed = None if self.typed is None else self.typed[positions]
-        return Cells(self.values.take(positions), typed, self.is_factor)
+        return self._rows(self.values.take(positions), positions)
 
     def head(self, count: int) -> "Cells":
-        typed = None if self.typed is None else self.typed[:count]
-        return Cells(self.values[:count], typed, self.is_factor)
+        return self._rows(self.values[:count], slice(count))
+
+    def _rows(self, values: pa.ChunkedArray, rows: Ints | slice) -> "Cells":
+        typed = None if self.typed is None else self.typed[rows]
+        currency = None if self.currency is None else self.currency[rows]
+        return replace(self, values=values, typed=typed, currency=currency)
+
+    def comparable(self) -> pa.ChunkedArray:
+        """The values, without the final zeros that one export writes and another does not."""
+        if not self.is_text:
+            return self.values
+        return pc.replace_substring_regex(self.values, r"^(-?\d+)(?:[.,]0+|([.,]\d*?)0*)$", r"\1\2")
 
     def text(self) -> pa.ChunkedArray:
         return as_text(self.values)
@@ -57,6 +70,46 @@ class Cells:
     def distinct_text(self) -> tuple[Ints, pa.Array]:
         codes, values = distinct(self.values)
         return codes, as_text(values)
+
+
+def concatenated(pieces: Sequence[Cells | int]) -> Cells:
+    """Columns end to end, where a number stands for so many blanks."""
+    sizes = [piece if isinstance(piece, int) else len(piece) for piece in pieces]
+    given = {
+        at: piece
+        for at, piece in enumerate(pieces)
+        if isinstance(piece, Cells) and piece.values.null_count < len(piece)
+    }
+    kinds = {(cells.values.type, cells.unit) for cells in given.values()}
+    kind, unit = kinds.pop() if len(kinds) == 1 else (pa.string(), None)
+    starts = np.cumsum([0, *sizes])
+    typed = np.zeros(starts[-1], dtype=bool)
+    formatted = any(cells.currency is not None for cells in given.values())
+    currency = np.full(starts[-1] if formatted else 0, None)
+    chunks = []
+    for at, size in enumerate(sizes):
+        cells, rows = given.get(at), slice(starts[at], starts[at + 1])
+        if cells is None:
+            chunks.append(pa.nulls(size, kind))
+            continue
+        values = cells.values if cells.values.type == kind else cells.text()
+        if cells.unit != unit:
+            values = pc.binary_join_element_wise(values, cells.unit, " ")
+        elif cells.typed is not None:
+            typed[rows] = cells.typed
+        elif cells.values.type != kind and not cells.is_timestamp:
+            typed[rows] = ~cells.blank()
+        if cells.currency is not None:
+            currency[rows] = cells.currency
+        chunks += values.chunks
+    return Cells(
+        pa.chunked_array(chunks, kind),
+        typed if typed.any() else None,
+        any(cells.is_factor for cells in given.values()),
+        tuple(dict.fromkeys(level for cells in given.values() for level in cells.levels)),
+        unit,
+        pd.Categorical(currency) if formatted else None,
+    )
 
 
 def as_mask(flags: Any) -> Bools:
@@ -109,6 +162,16 @@ def composed(text: pa.Array) -> pa.Array:
     return pc.replace_with_mask(text, accented, pa.array(fixed, pa.string()))
 
 
+def local_clock(local: np.ndarray, utc: np.ndarray) -> np.ndarray:
+    """The local times, unless they are plain dates that were stored as midnight in UTC.
+
+    Those give themselves away by moving with summer time.
+    """
+    known = ~np.isnat(local)
+    midnight = (utc == utc.astype("datetime64[D]"))[known].all()
+    return utc if midnight and len(np.unique((local - utc)[known])) > 1 else local
+
+
 def from_text(text: Any) -> Cells:
     text = pc.utf8_trim_whitespace(text)
     return Cells(_chunked(pc.if_else(pc.equal(text, ""), NO_TEXT, text)))
@@ -117,7 +180,10 @@ def from_text(text: Any) -> Cells:
 def from_arrow(values: Any) -> Cells:
     kind = values.type
     if pa.types.is_dictionary(kind):
-        return replace(from_arrow(values.cast(kind.value_type)), is_factor=True)
+        chunks = _chunked(values).chunks
+        names = pa.chunked_array([chunk.dictionary for chunk in chunks], kind.value_type)
+        levels = _level_names(from_arrow(names))
+        return replace(from_arrow(values.cast(kind.value_type)), is_factor=True, levels=levels)
     if pa.types.is_boolean(kind):
         return Cells(_chunked(pc.if_else(values, "TRUE", "FALSE")))
     if pa.types.is_integer(kind) and kind != pa.uint64():
@@ -129,9 +195,15 @@ def from_arrow(values: Any) -> Cells:
             values = values.cast(pa.string()).cast(pa.float64())
         return Cells(_chunked(pc.if_else(pc.is_nan(values), None, values)))
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-        return Cells(_chunked(values.cast(pa.timestamp("us"), safe=False)))
+        instants = values.cast(pa.timestamp("us"), safe=False)
+        if getattr(kind, "tz", None):
+            local = values.to_pandas().dt.tz_localize(None).to_numpy("datetime64[us]")
+            instants = pa.array(local_clock(local, instants.to_numpy(zero_copy_only=False)))
+        return Cells(_chunked(instants))
     if pa.types.is_duration(kind):
-        return from_objects(values.to_pylist())
+        ticks = values.cast(pa.int64()).cast(pa.float64(), safe=False)
+        per_day = np.timedelta64(1, "D") / np.timedelta64(1, kind.unit)
+        return Cells(_chunked(pc.divide(ticks, per_day)), unit="days")
     try:
         return from_text(values.cast(pa.string()))
     except pa.ArrowException:
@@ -143,12 +215,13 @@ def from_series(series: pd.Series) -> Cells:
         codes = series.cat.codes.to_numpy()
         levels = from_series(pd.Series(series.cat.categories))
         typed = None if levels.typed is None else spread(levels.typed, codes, False)
-        return Cells(levels.values.take(pa.array(codes, mask=codes < 0)), typed, is_factor=True)
+        values = levels.values.take(pa.array(codes, mask=codes < 0))
+        return Cells(values, typed, True, _level_names(levels), levels.unit)
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.PeriodDtype | pd.IntervalDtype):
         series = series.astype(object)
-    if series.dtype != object or pd.api.types.infer_dtype(series) == "string":
+    if series.dtype != object or pd.api.types.infer_dtype(series) in ("string", "timedelta"):
         try:
             return from_arrow(pa.array(series, from_pandas=True))
         except (pa.ArrowException, UnicodeError):
@@ -175,7 +248,21 @@ def object_text(value: Any) -> str:
         return "" if np.isnan(value) else str(int(value) if whole else value)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):  # As a spreadsheet shows it: 1660:30:00.
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        clock = f"{int(minutes // 60)}:{int(minutes % 60):02}:{seconds:06.3f}".removesuffix(".000")
+        return f"-{clock}" if value.days < 0 else clock
+    if isinstance(value, pd.Period) and not re.fullmatch(r"M|[YAQ]-DEC", value.freqstr):
+        return (
+            f"{value.start_time:%Y-%m-%d}/{value.end_time:%Y-%m-%d}"
+            if value.end_time.date() > value.start_time.date()
+            else object_text(value.start_time)
+        )
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _level_names(levels: Cells) -> tuple[str, ...]:
+    return tuple(pc.unique(levels.text().drop_null()).to_pylist())
 
 
 def _chunked(values: Any) -> pa.ChunkedArray:

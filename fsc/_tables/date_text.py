@@ -1,5 +1,6 @@
 """Dates as people write them. A day and a time of day are read apart, so few are distinct."""
 
+import calendar
 import datetime
 import re
 import unicodedata
@@ -39,11 +40,20 @@ _MONTH_NUMBERS = {
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _PARTS = r"(?s)^(?P<day>.*?)(?:(?:T|[ ,:_]+(?:at )?)(?P<clock>\d\d?:\d\d(?:\D.*)?))?$"
+# Oracle puts points in the time of day: 28-NOV-20 08.30.00.000000 AM EUROPE/BRUSSELS.
+_POINTED_CLOCK = r"^(\S+[-/.]\S+[-/.]\d+)[ -](\d\d?)\.(\d\d)(?:\.(\d\d))"
 _COMPACT = r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)(Z|[+-]\d{4})?$"
 _NUMERIC = re.compile(r"(\d{1,4})(?:[-/.年년] ?| )(\d\d?)(?:[-/.月월] ?| )(\d{1,4})[.日일]?")
+_PERIODS = (
+    re.compile(r"(?P<year>\d{4})(?P<part>|\d\d)"),
+    re.compile(r"(?P<year>\d{4})(?:[-/.年 ]|(?=[a-z]))(?P<part>[qm]?\d\d?|[a-z]+)月?"),
+    re.compile(r"(?P<part>q?\d\d?|[a-z]+)[-/., ]+(?:de )?(?P<year>\d{4})"),
+    re.compile(r"(?P<part>[a-z]+)(?P<year>\d{4})"),
+)
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(z|utc|gmt)?\s*(?:([+-])([01]?\d)(?::?([0-5]\d))?)?",
+    r"(?:z|utc|gmt|[a-z]{1,3}[sde]t|[a-z]+/[\w/+-]+)?\s*(?:[+-][01]?\d(?::?[0-5]\d)?)?"
+    r"(?:\[[\w/+-]+\])?",
     re.IGNORECASE,
 )
 
@@ -55,18 +65,18 @@ class Readings:
     instants: dict[str, np.ndarray]
     numeric: Bools  # The order of the day and the month is open.
     short_year: Bools
-    zoned: Bools
+    last_day: np.ndarray  # Of a month, a year or another period; NaT for a day.
 
     @classmethod
     def of(cls, text: pa.Array) -> "Readings":
-        parts = pc.extract_regex(
-            pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5"), _PARTS
-        )
+        text = pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5")
+        text = pc.replace_substring_regex(text, _POINTED_CLOCK, r"\1 \2:\3:\4")
+        parts = pc.extract_regex(text, _PARTS)
         day_codes, day_texts = distinct(parts.field("day"))
         clock_codes, clock_texts = distinct(parts.field("clock"))
         days = [_Day.of(day) for day in day_texts.to_pylist()]
         clocks = [_read_clock(clock) for clock in clock_texts.to_pylist()]
-        time = np.array([offset for offset, _ in clocks], dtype="timedelta64[us]")[clock_codes]
+        time = np.array(clocks, dtype="timedelta64[us]")[clock_codes]
         instants = {
             order: np.array([day.date(order) for day in days], "datetime64[us]")[day_codes] + time
             for order in ORDERS
@@ -75,7 +85,7 @@ class Readings:
             instants,
             spread(np.array([day.numeric for day in days], bool), day_codes, False),
             spread(np.array([day.short_year for day in days], bool), day_codes, False),
-            spread(np.array([zoned for _, zoned in clocks], bool), clock_codes, False),
+            spread(np.array([day.last for day in days], "datetime64[us]"), day_codes, NOT_A_DATE),
         )
 
 
@@ -86,6 +96,7 @@ class _Day:
     fields: tuple[str, ...] = ()
     order: str | None = None
     named_month: bool = False
+    last: datetime.date | None = None  # If the fields are the first day of a period.
 
     @classmethod
     def of(cls, text: str) -> "_Day":
@@ -95,6 +106,8 @@ class _Day:
         if found := _NUMERIC.fullmatch(text):
             return cls(found.groups(), "ymd" if len(found[1]) == 4 else None)
         text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+        if period := _period(text):
+            return cls(tuple(period[0].isoformat().split("-")), "ymd", last=period[1])
         words = re.findall(
             r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b| (de|of) ", " ", text)
         )
@@ -128,18 +141,38 @@ class _Day:
             return None
 
 
-def _read_clock(text: str) -> tuple[int | None, bool]:
-    """Microseconds after midnight in UTC, and whether the text gives its zone."""
+def _period(text: str) -> tuple[datetime.date, datetime.date] | None:
+    """The first and last day of a year, a quarter, a month, a week or a range of days."""
+    try:
+        if found := re.fullmatch(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)", text):
+            return datetime.date.fromisoformat(found[1]), datetime.date.fromisoformat(found[2])
+        if found := re.fullmatch(r"(\d{4})-?w(\d\d)", text):
+            monday = datetime.date.fromisocalendar(int(found[1]), int(found[2]), 1)
+            return monday, monday + datetime.timedelta(6)
+        found = next(filter(None, (form.fullmatch(text) for form in _PERIODS)), None)
+        if found is None:
+            return None
+        year, part = int(found["year"]), found["part"]
+        if not part:
+            first, last = 1, 12
+        elif re.fullmatch("q[1-4]", part):
+            first, last = 3 * int(part[1]) - 2, 3 * int(part[1])
+        else:
+            first = last = _MONTH_NUMBERS.get(part) or int(part.removeprefix("m"))
+        days = calendar.monthrange(year, last)[1]
+        return datetime.date(year, first, 1), datetime.date(year, last, days)
+    except ValueError:
+        return None
+
+
+def _read_clock(text: str) -> int | None:
+    """Microseconds after midnight by the local clock, whatever its zone."""
     if not text:
-        return 0, False
+        return 0
     found = _CLOCK.fullmatch(text)
     if not found:
-        return None, False
-    hours, minutes, seconds, half, utc, sign, zone_hours, zone_minutes = found.groups("")
+        return None
+    hours, minutes, seconds, half = found.groups("")
     hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
     time = 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", ".") or 0)
-    if time > 86_400 or (half and int(hours) > 12):
-        return None, False
-    if sign:
-        time -= int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
-    return round(time * 1e6), bool(utc or sign)
+    return None if time > 86_400 or (half and int(hours) > 12) else round(time * 1e6)

@@ -3,8 +3,8 @@
 import datetime
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,40 @@ import pyarrow.compute as pc
 from fsc._arrays import Bools
 from fsc._errors import DataError
 from fsc._notes import note, warn
-from fsc._tables.cells import as_text, matches, object_text, says_missing, spread
+from fsc._tables.cells import as_text, local_clock, matches, object_text, says_missing, spread
 from fsc._tables.date_text import NOT_A_DATE, ORDERS, Readings
 from fsc._tables.number_text import Spelling
-from fsc._tables.table import Table
+from fsc._tables.raw_table import RawTable
 
-# Databases write 1900-01-01 or 9999-12-31 for "no date"; as an age it would swamp the exposure.
-_EARLIEST, _LATEST = np.datetime64("1900-01-02"), np.datetime64("2200-01-01")
+_EARLIEST, _LATEST = np.datetime64("1700-01-01"), np.datetime64("2200-01-01")
+# What databases write for "no date". As an age it would swamp the exposure.
+_PLACEHOLDERS = np.array(
+    [
+        "1753-01-01",
+        "1800-01-01",
+        "1840-12-31",
+        "1858-11-17",
+        "1899-12-30",
+        "1899-12-31",
+        "1900-01-01",
+    ],
+    dtype="datetime64[D]",
+)
+_DAY = np.timedelta64(1, "D")
+_OLD = np.datetime64("1900-01-02")
+_LONE = np.timedelta64(50 * 365, "D")  # An old date this far before all others may be a slip.
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _SAMPLE = 2_000
 _SHAPE = r"^\d{1,4}[-/.]\d\d?[-/.]\d|^\d{4}[-/]\d\d$|^\d\d?/\d{4}$|^\pL{3,9}[-. ]+\d{4}$"
 _PACKED = r"^(19[5-9]|20\d)\d{5}(\d{6})?$"
+_YEAR, _YEAR_MONTH = (
+    r"^(1[89]|20)\d\d$",
+    r"^(19[5-9]|20\d)\d[.]?(0[1-9]|1[0-2])$|^(0?[1-9]|1[0-2])[.](19|20)\d\d$",
+)
+_CALENDAR_NAME = re.compile(
+    r"(?i)date|datum|fecha|commissioned|yyyy|period|(year|month|jahr|monat|jaar|maand)(?![a-z])"
+)
+_PERIOD_FORMATS = {"y": "%Y", "ym": "%Y%m", "my": "%m/%Y"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -37,7 +60,7 @@ class _Texts:
     quote: Callable[[Bools], str]
 
 
-def is_dated(table: Table, column: str, date_format: str | None = None) -> bool:
+def is_dated(table: RawTable, column: str, date_format: str | None = None) -> bool:
     """Whether a column holds dates, as opposed to plain numbers such as ages."""
     date_format = _checked(date_format)
     cells = table.cells(column)
@@ -67,6 +90,14 @@ def is_dated(table: Table, column: str, date_format: str | None = None) -> bool:
             "are ages, give --date-format none."
         )
         return True
+    named = bool(_CALENDAR_NAME.search(column))
+    months = matches(text, _YEAR_MONTH).all() and (named or len(text) >= 5)
+    if months or (named and matches(text, _YEAR).all()):
+        note(
+            f"{table.name}: read the numbers in column '{column}' as calendar "
+            f"{'months' if months else 'years'}. If they are ages, give --date-format none."
+        )
+        return True
     serials = matches(text, r"^[2-5]\d{4}([.,]\d+)?$").all()
     if serials and re.search(r"(?i)date|datum|fecha|commissioned", column):
         raise DataError(
@@ -78,40 +109,55 @@ def is_dated(table: Table, column: str, date_format: str | None = None) -> bool:
 
 
 def read_dates(
-    table: Table, column: str, date_format: str | None = None, *, allow_blank: bool = False
+    table: RawTable,
+    column: str,
+    date_format: str | None = None,
+    *,
+    allow_blank: bool = False,
+    end: bool | Bools = False,
 ) -> np.ndarray:
-    """A column as naive ``datetime64[us]``, in UTC where it gives offsets. A blank is NaT."""
+    """A column as ``datetime64[us]`` by the local clock. A blank is NaT.
+
+    A month, a year or another period is its first day, or its last in the rows that are an ``end``.
+    """
+    first, last = read_periods(table, column, date_format, allow_blank=allow_blank)
+    return first if first is last else np.where(end, last, first)
+
+
+def read_periods(
+    table: RawTable, column: str, date_format: str | None = None, *, allow_blank: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last day of each cell. They are equal unless it is a longer period."""
     date_format = _checked(date_format)
     cells = table.cells(column)
-
-    def quote(flagged: Bools) -> str:
-        positions = np.flatnonzero(flagged)
-        text = table.cell(column, positions[0])
-        return f"{table.where(positions)}: '{text}' in column '{column}'"
-
     if cells.is_timestamp:
-        instants = np.array(cells.values.to_numpy(), dtype="datetime64[us]")
+        first = last = np.array(cells.values.to_numpy(), dtype="datetime64[us]")
     else:
         codes, text = cells.distinct_text()
         name = f"{table.name}, column '{column}'"
-        texts = _Texts(text, name, lambda flagged: quote(spread(flagged, codes, False)))
-        instants = spread(_parse(texts, date_format), codes, NOT_A_DATE)
-    _check_range(instants, quote)
+        texts = _Texts(text, name, lambda bad: table.quote(column, spread(bad, codes, False)))
+        starts, ends = _parse(texts, date_format)
+        first = last = spread(starts, codes, NOT_A_DATE)
+        if (ends > starts).any():
+            last = spread(ends, codes, NOT_A_DATE)
+    _check_range(first, last, lambda bad: table.quote(column, bad))
     if not allow_blank:
-        table.require_filled(column, np.isnat(instants), "date")
-    return instants
+        table.require_filled(column, np.isnat(first), "date")
+    return first, last
 
 
-def parse_date(value: Any, option: str, date_format: str | None = None) -> np.datetime64:
-    """The value of an option such as ``--split``, as a naive ``datetime64[us]``."""
+def parse_date(
+    value: object, option: str, date_format: str | None = None, *, end: bool = False
+) -> np.datetime64:
+    """The value of an option such as ``--split``. A period as an ``end`` is its last day."""
     text = object_text(value).strip()
     texts = _Texts(pa.array([text or None], pa.string()), option, lambda _: f"{option} '{text}'")
     if says_missing(texts.values)[0]:
         raise DataError(f"{option} '{text}' is not a date. Write it like 2024-12-31.")
-    is_typed = isinstance(value, datetime.date | np.datetime64)
-    instants = _parse(texts, None if is_typed else _checked(date_format))
-    _check_range(instants, texts.quote)
-    return instants[0]
+    is_typed = isinstance(value, datetime.date | np.datetime64 | pd.Period)
+    first, last = _parse(texts, None if is_typed else _checked(date_format))
+    _check_range(first, last, texts.quote)
+    return last[0] if end else first[0]
 
 
 def _checked(date_format: str | None) -> str | None:
@@ -124,6 +170,8 @@ def _checked(date_format: str | None) -> str | None:
     word = date_format.strip().lower()
     if re.fullmatch(r"(d+|m+|y+|[-/. ])+", word):  # Such as dd/mm/yyyy.
         word = "".join(dict.fromkeys(re.findall("[dmy]", word)))
+    if word in _PERIOD_FORMATS:
+        return _PERIOD_FORMATS[word]
     if word not in (*ORDERS, "excel", "none"):
         raise DataError(
             f"--date-format '{date_format}' is not a date format. Give dmy, mdy, ymd, excel, "
@@ -134,15 +182,19 @@ def _checked(date_format: str | None) -> str | None:
 
 def _without_point_zero(text: pa.Array) -> pa.Array:
     """pandas writes 20240131.0 when a column of such dates has a blank."""
-    return pc.replace_substring_regex(text, r"^(\d{8})[.,]0+$", r"\1")
+    return pc.replace_substring_regex(text, r"^(\d{8}|\d{6}|\d{4})[.,]0+$", r"\1")
 
 
-def _parse(texts: _Texts, date_format: str | None) -> np.ndarray:
+def _parse(texts: _Texts, date_format: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last day of each text."""
     text = _without_point_zero(texts.values)
-    instants = np.full(len(text), NOT_A_DATE)
+    instants, last = np.full((2, len(text)), NOT_A_DATE)
     is_pattern = date_format is not None and "%" in date_format
     if date_format and is_pattern:
         instants = _by_pattern(text, date_format)
+        if not re.search("%-?[dejcxuwaA]", date_format):
+            unit = "M" if re.search("%-?[mbB]", date_format) else "Y"
+            last = (instants.astype(f"datetime64[{unit}]") + 1).astype(last.dtype) - _DAY
     elif date_format == "excel":
         instants = _from_serials(text)
     elif date_format in ("dmy", "mdy"):
@@ -160,7 +212,7 @@ def _parse(texts: _Texts, date_format: str | None) -> np.ndarray:
         rest = _Texts(text.filter(todo), texts.name, quote)
         # A pattern that fits some cells leaves no room for another order in the others.
         strict = is_pattern and not np.isnat(instants).all()
-        instants[todo] = _read_freely(rest, date_format, strict=strict)
+        instants[todo], last[todo] = _read_freely(rest, date_format, strict=strict)
     bad = todo & np.isnat(instants)
     if bad.any():
         under = f" under --date-format {date_format}" if date_format else ""
@@ -168,10 +220,13 @@ def _parse(texts: _Texts, date_format: str | None) -> np.ndarray:
             f"{texts.quote(bad)} is not a date{under}. Write it like 2024-12-31, or give a "
             "--date-format that fits, such as %d/%m/%Y, or excel for Excel's numbers."
         )
-    return instants
+    return instants, np.where(np.isnat(last), instants, last)
 
 
 def _by_pattern(text: pa.Array, pattern: str) -> np.ndarray:
+    if pattern.endswith(("%z", "%Z")):  # The local clock counts, not its zone.
+        pattern = pattern[:-2].rstrip()
+        text = pc.replace_substring_regex(text, r"\s*([+-]\d\d:?\d\d|Z|[A-Z]{3,4})$", "")
     try:
         parsed = pd.to_datetime(text.to_pylist(), format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
@@ -192,26 +247,33 @@ def _from_serials(text: pa.Array) -> np.ndarray:
     return np.where(known, _EXCEL_EPOCH + milliseconds, NOT_A_DATE)
 
 
-def _read_freely(texts: _Texts, date_format: str | None, *, strict: bool) -> np.ndarray:
+def _read_freely(
+    texts: _Texts, date_format: str | None, *, strict: bool
+) -> tuple[np.ndarray, np.ndarray]:
     try:
-        return np.array(texts.values.cast(pa.timestamp("us")).to_numpy())
+        instants = np.array(texts.values.cast(pa.timestamp("us")).to_numpy())
+        return instants, instants
     except pa.ArrowInvalid:
         readings = Readings.of(texts.values)
     if date_format and "%" in date_format and (strict or readings.numeric.any()):
-        return np.where(readings.numeric, NOT_A_DATE, readings.instants["dmy"])
+        return np.where(readings.numeric, NOT_A_DATE, readings.instants["dmy"]), readings.last_day
     order = date_format if date_format in ORDERS else _choose_order(texts, readings)
     instants = readings.instants[str(order)]
-    if np.isnat(instants).any():
-        return instants
-    if readings.short_year.any():
-        note(f"{texts.name}: read years of two digits as 1969 to 2068.")
-    if readings.zoned.any() and not readings.zoned.all():
-        warn(
-            f"{texts.quote(~readings.zoned)} has no offset from UTC, but other cells have one. "
-            "Read it as UTC."
-        )
-    _warn_if_swapped(texts, readings, instants)
-    return instants
+    if not np.isnat(instants).any():
+        if readings.short_year.any():
+            note(f"{texts.name}: read years of two digits as 1969 to 2068.")
+        periods = ~np.isnat(readings.last_day)
+        if 0 < periods.sum() < len(periods) / 2:
+            warn(
+                f"{texts.quote(periods)} is a whole period among single days. If it is a slip, "
+                "write the full date."
+            )
+        _warn_if_swapped(texts, readings, instants)
+        with suppress(pa.ArrowInvalid):  # Unless every text has an offset.
+            instants = local_clock(
+                instants, texts.values.cast(pa.timestamp("us", "UTC")).to_numpy()
+            )
+    return instants, readings.last_day
 
 
 def _choose_order(texts: _Texts, readings: Readings) -> str:
@@ -257,10 +319,23 @@ def _warn_if_swapped(texts: _Texts, readings: Readings, instants: np.ndarray) ->
         )
 
 
-def _check_range(instants: np.ndarray, quote: Callable[[Bools], str]) -> None:
-    outside = (instants < _EARLIEST) | (instants >= _LATEST)
-    if outside.any():
+def _check_range(first: np.ndarray, last: np.ndarray, quote: Callable[[Bools], str]) -> None:
+    refused = (first < _EARLIEST) | (first >= _LATEST)
+    old = first < _OLD
+    if old.any():
+        marks = old & (first == last) & np.isin(first.astype("datetime64[D]"), _PLACEHOLDERS)
+        true = first[old & ~marks & ~refused]
+        # Where older dates are true, 1900-01-01 is as good as any other day.
+        refused |= marks & (first <= true.min()) if len(true) else marks
+    if refused.any():
         raise DataError(
-            f"{quote(outside)} is a slip or stands for 'no date': dates run from {_EARLIEST} to "
-            f"{_LATEST - np.timedelta64(1, 'D')}. Correct it, or leave it blank."
+            f"{quote(refused)} is a slip or stands for 'no date'. Correct it, or leave it blank."
         )
+    if old.any():
+        dates = np.unique(first[~np.isnat(first)])
+        gaps = np.flatnonzero((np.diff(dates) > _LONE) & (dates[:-1] < _OLD))
+        if len(gaps):
+            warn(
+                f"{quote(first <= dates[gaps[-1]])} lies over 50 years before the other dates. "
+                "If it is a slip or stands for 'no date', correct it or leave it blank."
+            )

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,21 @@ from fsc._tables.unpack import check_expansion, damaged
 R_FILE = re.compile(rb"RD[XAB][23]\r?\n|[XB]\n[\x00\x02\x03]\x00|A\r?\n[23]\r?\n\d{6}\r?\n")
 
 
-def read_frame(name: str, frame: pd.DataFrame) -> Grid:
+class ArrowFrame(Protocol):
+    """A data frame with the Arrow interface, such as those of polars, DuckDB and pyarrow."""
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+
+
+def read_frame(name: str, frame: object) -> Grid:
+    if isinstance(frame, pd.DataFrame):
+        return _read_pandas(name, frame)
+    raise DataError(
+        f"Cannot read a table from a {type(frame).__name__}. Give a path or a pandas DataFrame."
+    )
+
+
+def _read_pandas(name: str, frame: pd.DataFrame) -> Grid:
     _limits.check_limit(len(frame), _limits.ROWS, f"rows in {name}", "Split the fleet.")
     header = [_column_name(label) for label in frame.columns]
     series = [frame.iloc[:, at] for at in range(len(header))]
@@ -32,20 +46,12 @@ def read_frame(name: str, frame: pd.DataFrame) -> Grid:
         if label is not None and _column_name(label) not in header:
             header.insert(0, _column_name(label))
             series.insert(0, pd.Series(frame.index.get_level_values(level)))
-    for at, column in enumerate(series):
-        if column.dtype.kind == "m":
-            series[at] = _in_days(name, header[at], column)
     return Grid(header, [from_series(column) for column in series], counting_from(1, len(frame)))
 
 
 def _column_name(label: Any) -> str:
     parts = label if isinstance(label, tuple) else (label,)
     return " ".join(object_text(part) for part in parts).strip()
-
-
-def _in_days(name: str, column: str, durations: pd.Series) -> pd.Series:
-    note(f"{name}: read the durations in column '{column}' as days.")
-    return durations.astype("timedelta64[us]") / np.timedelta64(1, "D")
 
 
 def read_parquet(name: str, data: bytes, stored: int) -> Grid:
@@ -76,11 +82,12 @@ def read_parquet(name: str, data: bytes, stored: int) -> Grid:
         if pa.types.is_nested(field.type):
             note(f"{name}: left out the column '{field.name}', which holds lists or records.")
             continue
-        if pa.types.is_duration(field.type):
-            values = pa.array(_in_days(name, field.name, values.to_pandas()))
         is_factor = pa.types.is_dictionary(field.type) or field.name in factors
         header.append(field.name)
-        columns.append(replace(from_arrow(values), is_factor=is_factor))
+        cells = from_arrow(values)
+        columns.append(
+            replace(cells, is_factor=is_factor, levels=cells.levels if is_factor else ())
+        )
     for index in pandas.get("index_columns", ()):
         if isinstance(index, dict) and index["name"] not in (None, *header):  # A stored range.
             header.insert(0, str(index["name"]))
@@ -146,11 +153,12 @@ def read_r(name: str, data: bytes, sheet: str | None, stored: int) -> Grid:
     chosen = "" if "" in frames else choose_part(name, sheet, list(frames), "data frame")
     if sheet is None and len(objects) > 1:
         note(f"{name}: read '{chosen}', its only data frame.")
-    return read_frame(name, frames[chosen])
+    return replace(read_frame(name, frames[chosen]), sheet=chosen or None)
 
 
 def _r_factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
-    levels = pd.Categorical([*attributes["levels"], None])
+    names = list(attributes["levels"])
+    levels = pd.Categorical([*names, None], pd.Series(names).dropna().unique())
     return levels[np.ma.filled(codes, 0) - 1]
 
 

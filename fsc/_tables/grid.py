@@ -25,6 +25,7 @@ class Grid:
     rows: Ints
     above: list[list[str]] = field(default_factory=list)  # The rows above the header.
     usual_decimal: str | None = "."  # What the format suggests when the numbers do not tell.
+    sheet: str | None = None  # The sheet or R object, in a format that can hold several.
 
 
 def counting_from(first: int, count: int) -> Ints:

@@ -1,9 +1,11 @@
 """Numbers as people write them: ``1.234,50 €``, ``(1,234.50)``, ``1 234,5-``."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -57,7 +59,7 @@ class Spelling:
     codes: Ints  # Each cell's text, or -1 for a blank.
     text: pa.Array
     bare: pa.Array  # Without the currency, and with the sign in front.
-    currencies: dict[str, int]  # Each currency, and a text that has it.
+    currency: pd.Categorical  # The sign or code in each text.
     valid: dict[str, Bools]
     missing: Bools
     ambiguous: Bools
@@ -67,18 +69,13 @@ class Spelling:
         codes, text = distinct(values)
         missing = says_missing(text)
         dressed = ~matches(text, r"^[+-]?[\d.,]+$") & ~missing & matches(text, r"[\pN-]|–")
-        currencies: dict[str, int] = {}
-        undressed = []
-        for at, value in zip(
-            np.flatnonzero(dressed), text.filter(dressed).to_pylist(), strict=True
-        ):
-            number, currency = _undress(value)
-            undressed.append(number)
-            if currency:
-                currencies.setdefault(currency, int(at))
+        pairs = [_undress(value) for value in text.filter(dressed).to_pylist()]
+        undressed = [number for number, _ in pairs]
+        signs = pd.Categorical([sign if number and sign else None for number, sign in pairs])
+        currency = signs.take(np.where(dressed, np.cumsum(dressed) - 1, -1), allow_fill=True)
         bare = pc.replace_with_mask(text, pa.array(dressed), pa.array(undressed, pa.string()))
         valid = {mark: matches(bare, _grammar(mark)) for mark in MARKS}
-        return cls(codes, text, bare, currencies, valid, missing, matches(bare, _AMBIGUOUS))
+        return cls(codes, text, bare, currency, valid, missing, matches(bare, _AMBIGUOUS))
 
     def evidence(self, mark: str) -> int:
         """How many texts are numbers only if ``mark`` is the decimal mark."""
@@ -94,15 +91,16 @@ class Spelling:
             text = pc.replace_substring(text, group, "")
         return as_floats(pc.replace_substring(text, ",", "."))
 
-    def mixed_currencies(self) -> list[int]:
-        """A text in each currency, if there are several."""
-        found = self.currencies
-        apart = [
-            at
-            for sign, at in found.items()
-            if not any(code in found for code in _SIGNS.get(sign, "").split())
-        ]
-        return apart if len(apart) > 1 else []
+
+def may_stand_for(sign: str, code: str) -> bool:
+    """Whether a currency in a cell, such as ``€`` or ``kr``, can be that of this code."""
+    sign, code = sign.upper(), code.upper()
+    return sign == code or code in _SIGNS.get(sign, "").split()
+
+
+def different_currencies(signs: Collection[str]) -> list[str]:
+    """These signs and codes, without those that may be another of them."""
+    return [a for a in signs if not any(a != b and may_stand_for(a, b) for b in signs)]
 
 
 def other_mark(mark: str) -> str:

@@ -1,10 +1,9 @@
 """The numbers in a table's column, and the choice of its decimal mark."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,42 +11,85 @@ from fsc._arrays import Bools, Floats
 from fsc._errors import DataError
 from fsc._notes import note, warn
 from fsc._tables.cells import NO_TEXT, Cells, as_mask, matches, spread
-from fsc._tables.number_text import MARKS, Spelling, as_floats, other_mark, plain_floats
+from fsc._tables.number_text import (
+    MARKS,
+    Spelling,
+    as_floats,
+    different_currencies,
+    other_mark,
+    plain_floats,
+)
+from fsc._tables.raw_table import RawTable
 from fsc._words import counted
-
-if TYPE_CHECKING:
-    from fsc._tables.table import Table
 
 _SAMPLE = 2_000
 # Evidence from fewer texts than this share may be a slip of the finger.
 _STRAY = 0.05
 
 
-def read_numbers(table: Table, column: str) -> tuple[Floats, Bools]:
+def read_numbers(table: RawTable, column: str) -> tuple[Floats, Bools]:
     """The column's values, NaN where blank or unreadable, and which cells are unreadable."""
+    values, unreadable, currency = read_money(table, column)
+    if currency is not None and len(apart := different_currencies(currency.categories)) > 1:
+        first, second = sorted(int(np.argmax(currency == sign)) for sign in apart)[:2]
+        raise DataError(
+            f"{table.name}: column '{column}' mixes currencies: '{table.cell(column, first)}' in "
+            f"{table.row_name(first)} and '{table.cell(column, second)}' in "
+            f"{table.row_name(second)} are shown in {currency[first]} and {currency[second]}. "
+            "Convert the amounts to one currency."
+        )
+    return values, unreadable
+
+
+def read_money(table: RawTable, column: str) -> tuple[Floats, Bools, pd.Categorical | None]:
+    """As ``read_numbers``, with the currency that each cell's text or format shows, if any does."""
     cells = table.cells(column)
     if cells.is_timestamp:
-        return np.full(len(table), np.nan), ~cells.blank()
+        return np.full(len(table), np.nan), ~cells.blank(), None
+    if table.parts and cells.is_text:
+        return _read_by_part(table, column)
+    currency = cells.currency
     values = plain_floats(cells.values) if _point_is_safe(table, cells) else None
     if values is None:
-        values, unreadable = _read_text(table, column, _untyped(cells))
+        spelling = Spelling.of(_untyped(cells))
+        values, unreadable = _read_text(table, column, spelling)
         if cells.typed is not None:
             values[cells.typed] = as_floats(cells.values.filter(cells.typed))
+        if len(spelling.currency.categories):
+            written = spelling.currency.take(spelling.codes, allow_fill=True)
+            currency = (
+                written
+                if currency is None
+                else pd.Categorical(np.where(written.isna(), currency, written))
+            )
     else:
         unreadable = np.zeros(len(values), dtype=bool)
     infinite = np.isinf(values)
     values[infinite] = np.nan
-    return values, unreadable | infinite
+    if currency is not None:
+        currency = currency.remove_unused_categories()
+    return values, unreadable | infinite, currency
 
 
-def require_numbers(table: Table, column: str, *, allow_blank: bool = False) -> Floats:
+def _read_by_part(table: RawTable, column: str) -> tuple[Floats, Bools, pd.Categorical | None]:
+    """Each file has its own decimal mark: 1.234 may be a thousand in one and not in the next."""
+    values, unreadable = np.empty(len(table)), np.empty(len(table), dtype=bool)
+    currency = None
+    for rows, part in table.by_part():
+        values[rows], unreadable[rows], shown = read_money(part, column)
+        if shown is not None:
+            currency = np.full(len(table), None) if currency is None else currency
+            currency[rows] = shown
+    return values, unreadable, None if currency is None else pd.Categorical(currency)
+
+
+def require_numbers(table: RawTable, column: str, *, allow_blank: bool = False) -> Floats:
     """The column's values, or an error that names the cells that are not numbers."""
     values, unreadable = read_numbers(table, column)
     if unreadable.any():
-        bad = np.flatnonzero(unreadable)
         raise DataError(
-            f"{table.where(bad)}: '{table.cell(column, bad[0])}' in column '{column}' is not a "
-            "number. Correct the cell, or choose another column."
+            f"{table.quote(column, unreadable)} is not a number. Correct the cell, or choose "
+            "another column."
         )
     if not allow_blank:
         table.require_filled(column, np.isnan(values), "number")
@@ -58,7 +100,7 @@ def _untyped(cells: Cells) -> pa.ChunkedArray:
     return cells.values if cells.typed is None else pc.if_else(cells.typed, NO_TEXT, cells.values)
 
 
-def _point_is_safe(table: Table, cells: Cells) -> bool:
+def _point_is_safe(table: RawTable, cells: Cells) -> bool:
     """Whether the cells mean what a program takes them for, if it can read them all."""
     if not cells.is_text:
         return True
@@ -69,15 +111,7 @@ def _point_is_safe(table: Table, cells: Cells) -> bool:
     return not pc.any(pc.match_substring(text, ".")).as_py()
 
 
-def _read_text(table: Table, column: str, text: pa.ChunkedArray) -> tuple[Floats, Bools]:
-    spelling = Spelling.of(text)
-    if mixed := spelling.mixed_currencies():
-        first, second = (int(np.argmax(spelling.codes == at)) for at in mixed[:2])
-        raise DataError(
-            f"{table.name}: column '{column}' mixes currencies: '{table.cell(column, first)}' in "
-            f"row {table.rows[first]} and '{table.cell(column, second)}' in row "
-            f"{table.rows[second]}. Convert the amounts to one currency."
-        )
+def _read_text(table: RawTable, column: str, spelling: Spelling) -> tuple[Floats, Bools]:
     values = spelling.values(_decimal_mark(table, column, spelling))
     dashes = np.flatnonzero(spread(matches(spelling.text, "^[-–—]$"), spelling.codes, False))
     if len(dashes):
@@ -89,7 +123,7 @@ def _read_text(table: Table, column: str, text: pa.ChunkedArray) -> tuple[Floats
     return spread(values, spelling.codes, np.nan), spread(unreadable, spelling.codes, False)
 
 
-def _decimal_mark(table: Table, column: str, spelling: Spelling) -> str:
+def _decimal_mark(table: RawTable, column: str, spelling: Spelling) -> str:
     """Decide from the column itself, then the option, the other columns and the separator."""
     best = max(MARKS, key=spelling.evidence)
     support, against = spelling.evidence(best), spelling.evidence(other_mark(best))
@@ -116,7 +150,7 @@ def _decimal_mark(table: Table, column: str, spelling: Spelling) -> str:
     return mark
 
 
-def _mark_of_file(table: Table, column: str, spelling: Spelling) -> str | None:
+def _mark_of_file(table: RawTable, column: str, spelling: Spelling) -> str | None:
     shown = set()
     for name in table.columns:
         cells = table.cells(name).head(_SAMPLE)
@@ -136,7 +170,7 @@ def _mark_of_file(table: Table, column: str, spelling: Spelling) -> str | None:
     return mark if mark == table.usual_decimal else None
 
 
-def _ask_for_mark(table: Table, column: str, spelling: Spelling) -> NoReturn:
+def _ask_for_mark(table: RawTable, column: str, spelling: Spelling) -> NoReturn:
     positions = np.flatnonzero(spread(spelling.ambiguous, spelling.codes, False))
     point, comma = (spelling.values(mark)[spelling.codes[positions[0]]] for mark in MARKS)
     raise DataError(

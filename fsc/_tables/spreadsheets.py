@@ -81,7 +81,14 @@ def read_workbook(
     _fill_merged(name, page, rows, header)
     body = rows[header + 1 :]
     columns = [from_objects([row[at] for row in body]) for at in range(len(texts[header]))]
-    return Grid(texts[header], columns, counting_from(header + 2, len(body)), texts[:header], None)
+    return Grid(
+        texts[header],
+        columns,
+        counting_from(header + 2, len(body)),
+        texts[:header],
+        None,
+        page.name,
+    )
 
 
 def _choose_sheet(name: str, book: Any, wanted: str | None, package: "_Package | None") -> Any:

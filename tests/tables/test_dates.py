@@ -40,12 +40,20 @@ def test_a_day_is_read_however_it_is_written(cell):
 @pytest.mark.parametrize(
     "cell",
     [
-        *("2021-03-25T13:30", "2021-03-25T13:30:00.0000000Z", "2021-03-25 15:30:00+02:00"),
-        *("2021-03-25 08:00 -0530", "3/25/2021 1:30 PM", "25MAR2021:13:30:00", "20210325133000"),
-        pd.Timestamp("2021-03-25 14:30", tz="Europe/Brussels"),
+        *("2021-03-25T13:30", "2021-03-25T13:30:00.0000000Z", "2021-03-25 13:30:00+02:00"),
+        *(
+            "2021-03-25 13:30 -0530",
+            "2021-03-25 13:30 EST",
+            "25-MAR-21 01.30.00.000000000 PM EUROPE/PARIS",
+            "2021-03-25-13.30.00.000000",
+            "3/25/2021 1:30 PM",
+            "25MAR2021:13:30:00",
+            "20210325133000",
+        ),
+        pd.Timestamp("2021-03-25 13:30", tz="Europe/Brussels"),
     ],
 )
-def test_times_are_kept_and_offsets_become_utc(cell):
+def test_times_are_those_of_the_local_clock(cell):
     assert dates(cell) == [datetime.datetime(2021, 3, 25, 13, 30)]
 
 
@@ -85,7 +93,7 @@ def test_one_telling_date_decides_the_order_of_the_column():
         (["13/02/2021", "02/13/2021"], "row 1.*day first.*row 2.*month first"),
         (["2021-01-01", "2021-02-30"], "row 2: '2021-02-30' .* is not a date"),
         (["2021-01-01", "soon"], "row 2: 'soon'"),
-        (["2021-01-01 10:00 EST"], "is not a date"),
+        (["2021-01-01 10:00 or so"], "is not a date"),
         (["2021-01-01", "9999-12-31"], "row 2: .*stands for 'no date'"),
         (["2021-01-01", ""], "row 2: column 'x' is blank"),
         ([*range(20210101, 20210110), 20210231], "row 10: '20210231'"),

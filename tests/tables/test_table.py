@@ -275,7 +275,7 @@ def test_labels_are_the_text_as_written():
         (["1", "inf"], ["1", "inf"], [0, 1]),
         ([True, False, None], [0.0, 1.0], [1, 0, -1]),
         (["TRUE", "false", "NA"], [0.0, 1.0], [1, 0, -1]),
-        (pd.Categorical([2, 1, None], categories=[3, 2, 1]), ["1", "2"], [1, 0, -1]),
+        (pd.Categorical([2, 1, None], categories=[3, 2, 1]), ["2", "1"], [0, 1, -1]),
         ([2**60, 2**60 + 1], [str(2**60), str(2**60 + 1)], [0, 1]),
         (np.array([0.1, np.nan], dtype="float32"), [0.1], [0, -1]),
         ([None, None], [], [-1, -1]),
@@ -309,7 +309,7 @@ def test_the_excavators_costs_add_up_and_the_shifted_line_is_unreadable(data):
 
 
 def test_the_readers_of_other_formats_are_not_imported_until_needed():
-    script = "import sys, fsc._tables.dates; print(*sys.modules)"
+    script = "import sys, fsc._tables.table; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "fsc._tables.table" in loaded
     assert not {"python_calamine", "rdata", "charset_normalizer", "pyarrow.parquet"} & set(loaded)

@@ -1,0 +1,65 @@
+"""From the cells that a reader found to a table: columns get names, and only data rows stay."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from fsc._notes import note, warn
+from fsc._tables.cells import Cells, composed
+from fsc._tables.grid import Grid, filled
+from fsc._tables.left_out import LeftOut
+from fsc._tables.raw_table import RawTable
+from fsc._tables.report_rows import find_furniture
+from fsc._words import counted
+
+
+def tidy(name: str, checksum: str, grid: Grid, decimal: str | None) -> RawTable:
+    table = RawTable(name, checksum, grid.rows, _named(name, grid), (), decimal, grid.usual_decimal)
+    return _without_furniture(table, grid)
+
+
+def _named(name: str, grid: Grid) -> dict[str, Cells]:
+    """Give every column a name of its own. One with no name and no content is no column."""
+    titles = composed(pa.array(grid.header, pa.string())).to_pylist()
+    titles = [" ".join(title.replace("\ufeff", "").split()) for title in titles]
+    named: dict[str, Cells] = {}
+    for number, (title, cells) in enumerate(zip(titles, grid.columns, strict=True), start=1):
+        if not title and cells.values.null_count == len(cells):
+            continue
+        if title in named and cells.values.equals(named[title].values):
+            note(f"{name}: column '{title}' occurs twice with the same content. Read it once.")
+            continue
+        unique = title
+        if not title or title in named:
+            unique = f"{title or 'column'}_{number}"
+            while unique in named or unique in titles:
+                unique += "_"
+            if title:
+                warn(
+                    f"{name}: two columns are called '{title}'. That name means the first; "
+                    f"column {number} is now '{unique}'."
+                )
+            else:
+                note(f"{name}: column {number} has no name. It is now '{unique}'.")
+        if cells.unit:
+            note(f"{name}: read the durations in column '{unique}' as {cells.unit}.")
+        named[unique] = cells
+    return named
+
+
+def _without_furniture(table: RawTable, grid: Grid) -> RawTable:
+    counts: dict[str, int] = {}
+    titles = [texts for row in grid.above if (texts := filled(row))]
+    if grid.above:
+        counts = {"title row": len(titles), "blank row": len(grid.above) - len(titles)}
+        start = f", from '{titles[0][0][:40]}' on" if titles else ""
+        note(f"{table.name}: left out {counted(len(grid.above), 'row')} above the header{start}.")
+    keep = np.ones(len(table), dtype=bool)
+    for reason, positions in find_furniture(table.name, grid):
+        if len(positions):
+            keep[positions] = False
+            counts[reason] = counts.get(reason, 0) + len(positions)
+            note(f"{table.where(positions)}: left out {counted(len(positions), reason)}.")
+    left_out = tuple(LeftOut(f"{reason}s", count) for reason, count in counts.items() if count)
+    return replace(table if keep.all() else table.take(keep), left_out=left_out)
