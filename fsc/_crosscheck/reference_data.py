@@ -10,7 +10,7 @@ import pandas as pd
 from fsc._arrays import Ints, distinct_rows
 from fsc._errors import DataError, ModelError
 from fsc._fitting.cost_fit import CostData
-from fsc._fitting.cost_regression import _FEWEST_FOR_SHAPE
+from fsc._fitting.cost_regression import FEWEST_FOR_SHAPE
 from fsc._fitting.samples import Sample
 from fsc._formulas.design import INTERCEPT, Column, Design
 from fsc._history.fleet import Fleet
@@ -245,7 +245,7 @@ class _Builder:
         self._require_count(name, part, len(costs))
         terms = table.regression(part.design)
         # Too few costs to estimate a shape: fsc sets it, and clusters nothing.
-        given = part.family == "gamma" and np.count_nonzero(costs) < _FEWEST_FOR_SHAPE
+        given = part.family == "gamma" and np.count_nonzero(costs) < FEWEST_FOR_SHAPE
         terms += [{"given": bool(given)}] * (part.distribution.term is not None)
         settings = {"file": COSTS, "rows": name}
         self._add(name, part.family, terms, robust=self.robust and not given, **settings)

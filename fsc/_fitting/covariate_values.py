@@ -1,6 +1,7 @@
 """The values that a fleet's covariates take, for tariffs and simulation."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,13 +25,21 @@ def describe_variables(fleet: Fleet, designs: Iterable[Design]) -> dict[str, Var
     }
     names = [name for design in designs for name in design.variables if not parse_history(name)]
     names = [name for name in names if name != AGE]
+    not_random = {name for design in designs for name in design.fixed.variables}
     line = fleet._timeline
     at_risk, last = line.at_risk, line.last
     return {
-        name: _describe(values[at_risk], values[last], name in as_factor)
+        name: variable if name in not_random else _as_random(variable)
         for name in dict.fromkeys(names)
         for values in [fleet._covariate(name)]
+        for variable in [_describe(values[at_risk], values[last], name in as_factor)]
     }
+
+
+def _as_random(variable: Variable) -> Variable:
+    """Customer numbers are names too."""
+    levels = tuple(variable.levels)
+    return replace(variable, values=levels, tabulated=levels, range=None, is_random=True)
 
 
 def _describe(at_risk: pd.Categorical, by_machine: pd.Categorical, as_factor: bool) -> Variable:
@@ -40,7 +49,9 @@ def _describe(at_risk: pd.Categorical, by_machine: pd.Categorical, as_factor: bo
     counts = np.bincount(by_machine.codes, minlength=size)[seen] + 1e-12
     shares = np.round(counts / counts.sum(), 10).tolist()
     if not is_numeric(at_risk):
-        order = sorted(range(len(values)), key=lambda i: natural_order(values[i]))
+        order = list(range(len(values)))
+        if not at_risk.ordered:
+            order.sort(key=lambda i: natural_order(values[i]))
         levels = tuple(values[i] for i in order)
         return Variable(levels, tuple(shares[i] for i in order), levels)
     span = (min(values), max(values))

@@ -1,10 +1,10 @@
 """One call of ``fit``: what its parts share."""
 
 from collections.abc import Callable
-from typing import Any
 
 from fsc._errors import ModelError
-from fsc._fitting.selection import select_terms
+from fsc._fitting.selection import Fitted, select_terms
+from fsc._fitting.thin_levels import check_levels
 from fsc._formulas.formula import Formula, parse_formula
 from fsc._history.fleet import Fleet
 from fsc._model.provenance import Step
@@ -28,9 +28,10 @@ class Job:
                     f"The covariate '{name}' has the name of a parameter or of a column in every "
                     f"quote. Rename it in the data, for instance to '{name}_value'."
                 )
+        check_levels(self.fleet, formula)
         return formula
 
-    def choose(self, part: str, formula: Formula, fit: Callable[[Formula], Any]) -> Formula:
+    def choose(self, part: str, formula: Formula, fit: Callable[[Formula], Fitted]) -> Formula:
         if self.select:
             formula, steps = select_terms(part, formula, fit, self.n_jobs)
             self.steps += steps

@@ -1,7 +1,7 @@
 """Stepwise choice of terms by BIC."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -9,19 +9,26 @@ from fsc._errors import ModelError
 from fsc._formulas.formula import Formula, Term, term_name
 from fsc._model.provenance import Step
 from fsc._notes import collect, note
+from fsc._process.estimates import Estimates
 from fsc._words import listed
 from fsc._work import run_tasks
 
 
+class Fitted(Protocol):
+    @property
+    def estimates(self) -> Estimates: ...
+
+
 def select_terms(
-    part: str, formula: Formula, fit: Callable[[Formula], Any], n_jobs: int | None
+    part: str, formula: Formula, fit: Callable[[Formula], Fitted], n_jobs: int | None
 ) -> tuple[Formula, list[Step]]:
     """Start from all terms, and drop or add back one at a time while the BIC falls.
 
-    An interaction is in the model only with the terms that it is made of. Returns the chosen
-    formula and the steps.
+    An interaction is in the model only with the terms that it is made of, and an offset always
+    stays. Returns the chosen formula and the steps.
     """
-    if not formula.terms:
+    offsets = {(text,) for text in formula.expressions("offset")}
+    if offsets >= {*formula.terms}:
         return formula, []
     kept = set(formula.terms)
 
@@ -37,7 +44,7 @@ def select_terms(
         best = fit(formula).estimates.bic
     steps: list[Step] = [Step(part, 0, "start", str(formula), "BIC", best)]
     while True:
-        moves = [term for term in formula.terms if may_switch(term)]
+        moves = [term for term in formula.terms if term not in offsets and may_switch(term)]
         tasks = [(fit, with_terms(kept ^ {term})) for term in moves]
         scores = list(run_tasks(_bic, tasks, n_jobs, f"Selecting terms for {part}"))
         if min(scores) >= best - 1e-6:
@@ -51,7 +58,7 @@ def select_terms(
     return with_terms(kept), steps
 
 
-def _bic(fit: Callable[[Formula], Any], formula: Formula) -> float:
+def _bic(fit: Callable[[Formula], Fitted], formula: Formula) -> float:
     with collect(silent=True):
         try:
             return float(fit(formula).estimates.bic)

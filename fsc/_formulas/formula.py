@@ -1,5 +1,6 @@
-"""R-style right-hand sides, parsed into terms by formulaic."""
+"""R-style right-hand sides, parsed into terms."""
 
+import ast
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -9,22 +10,26 @@ from fsc._errors import ModelError
 from fsc._formulas.expression import (
     PLACEHOLDER,
     QUOTED_NAME,
+    RAW_FLAG,
     STRING,
+    Kind,
     compile_expression,
     quoted,
     unquoted,
 )
 from fsc._formulas.history_terms import AGE, History, parse_history
+from fsc._formulas.term_algebra import Term, expand_terms
 from fsc._words import choices, find
-
-Term = tuple[str, ...]  # The expressions that are multiplied together.
 
 _HISTORY_CALL = rf"(?:had|count|overhauled)\s*\((?:{STRING}|{QUOTED_NAME}|\([^()]*\)|[^()])*\)"
 
 
 @dataclass(frozen=True)
 class Formula:
-    """The terms of a right-hand side. The constant is always there and is not among them."""
+    """The terms of a right-hand side. The constant is always there and is not among them.
+
+    An offset or a random factor is a term of one expression.
+    """
 
     terms: tuple[Term, ...] = ()
 
@@ -32,6 +37,11 @@ class Formula:
     def variables(self) -> list[str]:
         found = (name for term in self.terms for name in term_variables(term))
         return list(dict.fromkeys(found))
+
+    def expressions(self, *kinds: Kind) -> list[str]:
+        """The texts of the expressions of these kinds, each once."""
+        texts = dict.fromkeys(text for term in self.terms for text in term)
+        return [text for text in texts if compile_expression(text).kind in kinds]
 
     def __str__(self) -> str:
         return " + ".join(term_name(term) for term in self.terms) or "1"
@@ -62,38 +72,48 @@ def parse_formula(
     text = unicodedata.normalize("NFC", text or "").strip().removeprefix("~").strip()
     if text in ("", "1"):
         return Formula()
-    from formulaic import Formula as Parsed
-    from formulaic import SimpleFormula
-    from formulaic.errors import FormulaicError
-
-    if re.search("[~|]", re.sub(f"{QUOTED_NAME}|{STRING}", "", text)):
+    if "~" in re.sub(f"{QUOTED_NAME}|{STRING}", "", text):
         raise ModelError(f"The formula '{text}' has two sides. Give the right-hand side alone.")
     source, variables = _hide_names(text, names, resolve)
+
+    def spell(operand: str) -> str:
+        return PLACEHOLDER.sub(lambda match: quoted(variables[int(match[1])]), _tidy(operand))
+
     try:
-        parsed = Parsed(source)
-        if not isinstance(parsed, SimpleFormula):
-            raise SyntaxError
-    except (FormulaicError, SyntaxError, ValueError, KeyError):
+        terms = expand_terms(source, spell)
+    except (SyntaxError, ValueError, IndexError, RecursionError):
         raise ModelError(
-            f"Cannot read the formula '{text}'. Join terms with +, as in "
-            "'country + log(load) + had(f3)'; put an unusual name between backticks."
+            f"Cannot read the formula '{text}'. Join terms with +, as in 'country + log(load) + "
+            "had(f3) + (1 | customer)'; put an unusual name between backticks."
         ) from None
-    if "1" not in [str(term) for term in parsed]:
+    if () not in terms:
         raise ModelError(
             f"The formula '{text}' removes the constant, which every part of the model needs. "
             "Take out the '- 1' or '0'."
         )
-    terms = [
-        tuple(
-            PLACEHOLDER.sub(lambda match: quoted(variables[int(match[1])]), factor.expr)
-            for factor in term.factors
-        )
-        for term in parsed
-        if str(term) != "1"
-    ]
     for term in terms:
-        term_variables(term)  # Refuses whatever is not on the list of functions.
-    return Formula(tuple(terms))
+        # Compiling refuses whatever is not on the list of functions.
+        if {compile_expression(part).kind for part in term} & {"offset", "random"} and term[1:]:
+            raise ModelError(
+                f"'{term_name(term)}' puts an offset or a random factor in an interaction. Add it "
+                "to the formula with +."
+            )
+    return Formula(tuple(terms[1:]))
+
+
+def _tidy(operand: str) -> str:
+    """An operand with standard spaces, and the brackets that it needs."""
+
+    def swap(text: str, old: str, new: str) -> str:
+        pattern = f"{STRING}|{re.escape(old)}"
+        return re.sub(pattern, lambda match: new if match[0] == old else match[0], text)
+
+    if operand[0] + operand[-1] == "{}":
+        operand = operand[1:-1].strip()
+    # To Python, ^ binds more loosely than -, so it would drop the brackets of (x - 5)^2.
+    as_python = swap(operand, "^", "**")
+    tidy = ast.unparse(ast.parse(as_python, mode="eval"))
+    return tidy if as_python == operand else swap(tidy, "**", "^")
 
 
 def _reads_as_terms(name: str, names: Sequence[str]) -> bool:
@@ -143,5 +163,5 @@ def _hide_names(
             variables.append(name)
         return f"_v{variables.index(name)}_"
 
-    pattern = rf"(?P<name>{variable})|{STRING}|\d[\d.]*(?:e[+-]?\d+)?"
+    pattern = rf"%in%|{RAW_FLAG}|(?P<name>{variable})|{STRING}|\d[\d.]*(?:e[+-]?\d+)?"
     return re.sub(pattern, hide, text, flags=re.IGNORECASE), variables

@@ -4,7 +4,8 @@ import pytest
 from formulaic import model_matrix
 
 import fsc
-from fsc._formulas.design import code_formula, require_independent
+from fsc._formulas.coding import code_formula
+from fsc._formulas.design import require_independent
 from fsc._formulas.formula import parse_formula
 
 RNG = np.random.default_rng(0)
