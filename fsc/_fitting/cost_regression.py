@@ -19,7 +19,7 @@ from fsc._process.empirical import Empirical
 from fsc._process.estimates import Estimates, block_diagonal, clustered
 from fsc._words import counted
 
-_FEWEST_FOR_BINS = 20
+FEWEST_FOR_BINS = 20
 _FEWEST_MACHINES_TO_CLUSTER = 30
 COST_FAMILIES = ("gamma", "lognormal", "empirical", "auto")
 
@@ -33,18 +33,8 @@ class _Positive:
     bins: Empirical | None = None
 
 
-def fit_cost(
-    label: str,
-    sample: Sample,
-    design: Design,
-    family: str,
-    robust: bool,
-    zero_design: Design | None = None,
-) -> Cost:
-    """Fit known costs. ``family`` is one of ``COST_FAMILIES``; ``auto`` goes by AIC.
-
-    The chance of a zero has the columns of the mean, unless ``zero_design`` gives its own.
-    """
+def fit_cost(label: str, sample: Sample, design: Design, family: str, robust: bool) -> Cost:
+    """Fit known costs. ``family`` is one of ``COST_FAMILIES``; ``auto`` goes by AIC."""
     is_zero = sample.outcome == 0
     if is_zero.all():
         note(f"Every known cost of '{label}' is zero, so it is priced at zero.")
@@ -60,11 +50,10 @@ def fit_cost(
     else:
         fit = _fit_positive(label, positive, regressors, family, robust)
 
-    wanted = design if zero_design is None else zero_design
     parts, zero_design, priors = [], None, {}
     if is_zero.any():
         zeros = Sample((~is_zero).astype(np.int64), sample.machine, sample.variables)
-        zero_regressors = Regressors.of(zeros, wanted, what)
+        zero_regressors = Regressors.of(zeros, design, what)
         zero_design = zero_regressors.design
         names = cost_names(label, "free", Design(), zero_design)
         parts.append(fit_logit(zeros, zero_regressors, names, robust))
@@ -87,12 +76,12 @@ def fit_cost(
 def _fit_empirical(label: str, sample: Sample, regressors: Regressors, robust: bool) -> _Positive:
     """The gamma regression's mean, with the observed spread around it."""
     count = len(sample.outcome)
-    if count < _FEWEST_FOR_BINS:
+    if count < FEWEST_FOR_BINS:
         fit = _fit_positive(label, sample, regressors, "gamma", robust)
         if fit.family == "gamma":
             note(
                 f"'{label}' has {counted(count, 'positive cost')}, and an empirical distribution "
-                f"needs {_FEWEST_FOR_BINS}, so it has a gamma."
+                f"needs {FEWEST_FOR_BINS}, so it has a gamma."
             )
         return fit
     # The gamma's errors hold only for gamma costs, so these are always the sandwich's.

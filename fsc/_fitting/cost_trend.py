@@ -7,7 +7,14 @@ import numpy as np
 
 from fsc._arrays import Floats
 from fsc._errors import ConvergenceError, ModelError
-from fsc._fitting.cost_evidence import Costs, clustered_errors, columns, gamma_means, residualised
+from fsc._fitting.cost_evidence import (
+    FEWEST_FOR_SHAPE,
+    Costs,
+    Slope,
+    columns,
+    gamma_means,
+    residualised,
+)
 from fsc._fitting.cost_fit import CostData
 from fsc._fitting.newton import NoMaximum
 from fsc._fitting.samples import Sample
@@ -16,12 +23,6 @@ from fsc._process.costs import Cost
 from fsc._process.event_types import Kind
 from fsc._process.logit import with_constant
 from fsc._process.money import Money
-
-
-@dataclass(frozen=True)
-class Trend:
-    slope: float  # Of the log of a cost, per year.
-    errors: list[tuple[float, int]]  # As ``clustered_errors`` gives them.
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class LoggedCosts:
         """The years from the last day to the first cost: negative, and a day at least."""
         return min(-1 / 365, *(float(Costs.of(s).years.min()) for s in self.varying.values()))
 
-    def trend(self, designs: Mapping[str, Design]) -> Trend:
+    def trend(self, designs: Mapping[str, Design]) -> Slope:
         return fit_trend([(Costs.of(s), columns(designs[a], s)) for a, s in self.varying.items()])
 
 
@@ -65,10 +66,10 @@ class Dating:
     error: float = 0.0  # Of a trend's slope.
 
     @classmethod
-    def by_trend(cls, trend: Trend, day: np.datetime64, logged: LoggedCosts) -> "Dating":
-        index = float(np.exp(trend.slope * logged.first))
+    def by_trend(cls, trend: Slope, day: np.datetime64, logged: LoggedCosts) -> "Dating":
+        index = float(np.exp(trend.value * logged.first))
         money = Money(day, (logged.first, 0.0), (index, 1.0), True, logged.fees)
-        return cls(money, max(trend.errors)[0])
+        return cls(money, trend.error)
 
     def with_error(
         self, costs: Mapping[str, Cost], samples: Mapping[str, Sample]
@@ -92,8 +93,8 @@ class Dating:
         return result
 
 
-def fit_trend(types: Sequence[tuple[Costs, Floats]]) -> Trend:
-    """The trend of positive costs, beside each type's own columns (which include a constant).
+def fit_trend(types: Sequence[tuple[Costs, Floats]]) -> Slope:
+    """The yearly slope in the log of positive costs, beside each type's constant and columns.
 
     It solves ``sum_k m_k sum_i (cost_i / mean_i - 1) year_i = 0``. With ``m_k`` the mean cost of
     type ``k``, a type counts by its money, so the total is right even if the types' trends differ.
@@ -102,10 +103,10 @@ def fit_trend(types: Sequence[tuple[Costs, Floats]]) -> Trend:
     years = [residualised(costs.years, matrix) for costs, matrix in types]
     spread = sum(w * t @ t for w, t in zip(weights, years, strict=True))
     whole = sum(w * len(c.years) * c.years.var() for w, (c, _) in zip(weights, types, strict=True))
-    if spread <= 1e-6 * whole or whole < 1e-12:
+    if spread <= 1e-6 * whole or whole < 1e-12 or sum(map(len, years)) < FEWEST_FOR_SHAPE:
         raise ModelError(
-            "--cost-trend cannot be estimated: the costs have one date, or the terms of --costs "
-            "already tell the date. Leave out one of the two, or give --cost-index."
+            "--cost-trend cannot be estimated: the costs have too few dates, or the terms of "
+            "--costs already tell the date. Leave out one of the two, or give --cost-index."
         )
     slope, reach = 0.0, max(np.abs(t).max() for t in years)
     for _ in range(100):
@@ -120,8 +121,9 @@ def fit_trend(types: Sequence[tuple[Costs, Floats]]) -> Trend:
             information += weight * ratio @ residualised(year, matrix, ratio) ** 2
         step = sum(score.sum() for score in scores) / information
         if abs(step) * reach < 1e-8:
-            influence = np.concatenate(scores) / spread
-            return Trend(slope, clustered_errors(influence, Costs.joined([c for c, _ in types])))
+            leverage = np.concatenate([w * t**2 for w, t in zip(weights, years, strict=True)])
+            everything = Costs.joined([costs for costs, _ in types])
+            return Slope(slope, np.concatenate(scores) / spread, leverage / spread, everything)
         slope += float(np.clip(step, -1 / reach, 1 / reach))
     raise _no_trend()
 

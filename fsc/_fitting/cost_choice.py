@@ -1,0 +1,249 @@
+"""The cost models that ``--auto`` chooses, and its reasons."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from fsc._errors import ModelError
+from fsc._fitting.cost_evidence import Slope, columns
+from fsc._fitting.cost_fit import FittedCosts
+from fsc._fitting.cost_index import IndexSource, last_day
+from fsc._fitting.cost_regression import FEWEST_FOR_BINS, fit_cost
+from fsc._fitting.cost_terms import (
+    LEVEL,
+    LINEAR_AGE,
+    STRICT_LEVEL,
+    MeanFit,
+    age_effect,
+    capped,
+    choose_ages,
+    choose_factors,
+    with_terms,
+)
+from fsc._fitting.cost_trend import Dating, LoggedCosts
+from fsc._fitting.event_parts import CostPart
+from fsc._fitting.job import Job
+from fsc._fitting.newton import NoMaximum
+from fsc._fitting.samples import Sample
+from fsc._formulas.formula import Formula, Term, term_name, term_variables
+from fsc._formulas.history_terms import AGE, parse_history
+from fsc._history.log import Role
+from fsc._model.provenance import Step
+from fsc._notes import collect
+from fsc._process.costs import Cost
+from fsc._process.event_types import ALL_OTHERS, Kind
+from fsc._process.money import Money
+from fsc._words import listed
+
+_FEWEST_COSTS = 20
+_FEWEST_TO_FOLLOW = 30  # For a type to have the slope in age that the others show.
+_SHORTEST_TREND = 2.0  # In years. Over less, a trend cannot be told from a season.
+_MOST_COSTS = 50_000  # Terms are judged on a sample of machines with about this many costs.
+# Of Anderson and Darling's statistic. Gamma costs exceed it in about one fit in 200.
+_WORST_GAMMA_FIT = 1.25
+_RAREST_LARGEST_COST = 0.001
+
+Chosen = dict[str, list[tuple[Term, float]]]  # By label: each term, and the fall in BIC it gave.
+
+
+def choose_cost_part(
+    job: Job,
+    kinds: Sequence[Kind],
+    candidates: Formula,
+    formulas: Mapping[str, Formula],
+    families: Mapping[str, str],
+    unit_costs: Mapping[str, float],
+    *,
+    trend: bool = False,
+    index: IndexSource | None = None,
+) -> FittedCosts:
+    """Choose the factors, age terms, trend and family of the costs, where the user gave none."""
+    formulas = {a: b for a, b in formulas.items() if a != ALL_OTHERS or b != Formula()}
+    fixed = [t for t in candidates.terms if not any(map(parse_history, term_variables(t)))]
+    candidates = Formula(tuple(fixed))
+    part = CostPart(job, kinds, formulas, families, unit_costs, [*candidates.variables, AGE])
+    choice = _Choice(part, candidates)
+
+    dating = part.dating(trend, index) if trend or index is not None else None
+    choice.choose_terms(dating.money if dating else None)
+    if index is None and (dating := choice.trend(wanted=trend)):
+        # Age and date can stand in for each other, so each is judged again beside the other.
+        choice.choose_terms(dating.money)
+        dating = choice.trend(wanted=True)
+    fitted = part.fit(dating, choice.fit_one)
+    job.steps += choice.steps()
+    if not any(cost.estimates.observations for cost in fitted.costs.values()):
+        return fitted
+    return replace(fitted, reasons=tuple(choice.reasons(fitted, trend or index is not None)))
+
+
+class _Choice:
+    def __init__(self, part: CostPart, candidates: Formula) -> None:
+        self.part, self.candidates = part, candidates
+        self.logged = LoggedCosts.of(part.as_logged, part.kinds, part.unit_costs)
+        self.factors: Chosen = {}
+        self.ages: Chosen = {}
+        self.misfits: dict[str, str] = {}
+
+    def formula(self, label: str) -> Formula:
+        if self._is_given(label):
+            return self.part.formula(label)
+        factors = with_terms(self.candidates, [term for term, _ in self.factors.get(label, [])])
+        return Formula((*factors.terms, *(term for term, _ in self.ages.get(label, []))))
+
+    def _is_given(self, label: str) -> bool:
+        return label in self.part.formulas or ALL_OTHERS in self.part.formulas
+
+    def _samples(self, money: Money | None) -> dict[str, Sample]:
+        """The costs of each type whose terms are ours to choose. A pair follows its parts."""
+        data, lone = self.part.data(money), {k.label for k in self.part.kinds if not k.parts}
+        samples = {}
+        for kind in self.part.kinds:
+            if len(kind.parts) != 2 or data.has_bare_totals(kind.label):
+                if kind.label in self.logged.varying or kind.label in self.logged.fees:
+                    samples[kind.label] = data.totals(kind.label)
+                continue
+            for which, label in enumerate(kind.parts):
+                if label not in lone and label not in self.part.unit_costs:
+                    samples.setdefault(label, data.part(kind.label, which))
+        return {
+            label: _thinned(sample)
+            for label, sample in samples.items()
+            if np.count_nonzero(sample.outcome) >= _FEWEST_COSTS and not self._is_given(label)
+        }
+
+    def choose_terms(self, money: Money | None) -> None:
+        code, samples = self.part.coder.design, self._samples(money)
+        self.factors, self.ages = {}, {}
+        ageless: dict[str, tuple[Sample, MeanFit]] = {}
+        proven: set[Term] = set()
+        with collect(silent=True):
+            for sample in samples.values():
+                with suppress(NoMaximum):
+                    proven |= {*dict(choose_factors(sample, self.candidates, code))}
+            for label, sample in samples.items():
+                with suppress(NoMaximum):
+                    left = with_terms(self.candidates, [*proven])
+                    self.factors[label] = choose_factors(sample, left, code, proven)
+                    matrix = columns(code(self.formula(label)), sample)
+                    self.ages[label] = choose_ages(sample, matrix)
+                    ageless[label] = sample, MeanFit.of(capped(sample, matrix), matrix)
+        failures = [kind.label for kind in self.part.kinds if kind.role != Role.VISIT]
+        self._share_age({a: b for a, b in ageless.items() if a in failures and not self.ages[a]})
+
+    def _share_age(self, types: Mapping[str, tuple[Sample, MeanFit]]) -> None:
+        """Give a slope in age to types that show one together, though each is too thin alone."""
+        effects = {
+            label: effect
+            for label, (sample, fit) in types.items()
+            if np.count_nonzero(sample.outcome) >= _FEWEST_TO_FOLLOW
+            and (effect := age_effect(sample, fit, LINEAR_AGE))
+        }
+        if len(effects) < 2:
+            return
+        slope = Slope.pooled([effect.slope for effect in effects.values()])
+        if slope.bic_gain > 0 and slope.survives(LEVEL, within_machines=True):
+            self.ages |= {label: [(LINEAR_AGE, slope.bic_gain)] for label in effects}
+
+    def trend(self, wanted: bool) -> Dating | None:
+        """The trend beside the terms chosen so far, if it is ``wanted`` or the log shows it."""
+        fleet = self.part.job.fleet
+        if fleet._log.origin is None or not self.logged.varying:
+            return None
+        designs = {a: self.part.coder.design(self.formula(a)) for a in self.logged.varying}
+        try:
+            trend = self.logged.trend(designs)
+        except ModelError:  # The ages tell the date, and carry its effect.
+            if wanted and not any(self.ages.values()):
+                raise
+            if not wanted:
+                return None
+            self.ages = {}
+            return self.trend(wanted)
+        # Costs that merely wander look like a trend more often than the test allows for.
+        shown = trend.bic_gain > 0 and trend.survives(STRICT_LEVEL, within_machines=False)
+        shown &= np.ptp(np.quantile(trend.costs.years, [0.05, 0.95])) >= _SHORTEST_TREND
+        return Dating.by_trend(trend, last_day(fleet, ""), self.logged) if wanted or shown else None
+
+    def fit_one(self, name: str, label: str, sample: Sample) -> Cost:
+        design, robust = self.part.coder.design(self.formula(label)), self.part.job.robust
+        if family := self.part.family(label, default=""):
+            return fit_cost(name, sample, design, family, robust)
+        cost = fit_cost(name, sample, design, "gamma", robust)
+        if misfit := _gamma_misfit(cost, sample):
+            self.misfits[name] = misfit
+            return fit_cost(name, sample, design, "empirical", robust)
+        return cost
+
+    def steps(self) -> list[Step]:
+        return [
+            Step(f"cost:{label}", number, "add", term_name(term), "fall in BIC or AIC", gain)
+            for label in self.factors
+            for number, (term, gain) in enumerate(self.factors[label] + self.ages.get(label, []), 1)
+        ]
+
+    def reasons(self, fitted: FittedCosts, dated_by_user: bool) -> list[str]:
+        said = []
+        users = {
+            term_name(term): [a for a, terms in self.factors.items() if term in dict(terms)]
+            for term in self.candidates.terms
+        }
+        if kept := [f"{name} ({listed(labels, 3)})" for name, labels in users.items() if labels]:
+            said.append(f"Costs differ by {listed(kept)}, by more than large costs could explain.")
+        if self.factors and (dropped := [name for name, labels in users.items() if not labels]):
+            said.append(f"Costs do not clearly differ by {listed(dropped)}.")
+        if aged := [label for label, terms in self.ages.items() if terms]:
+            forms = dict.fromkeys(term_name(t) for label in aged for t, _ in self.ages[label])
+            said.append(
+                f"The costs of {listed(aged, 4)} change with age ({listed(list(forms), 3)}), "
+                "across machines and periods alike. Beyond the oldest age seen they stay flat."
+            )
+        elif self.factors:
+            said.append("No change of costs with age holds across machines and periods.")
+        if fitted.money and not dated_by_user:
+            said.append(
+                f"Costs move by {fitted.money.yearly_rate:+.1%} a year, across machines and "
+                "periods alike, so past costs are brought to the money of the log's last day."
+            )
+        elif not dated_by_user and self.part.job.fleet._log.origin is not None:
+            cause = " that can be told from age" if aged else ""
+            said.append(f"Costs show no clear calendar trend{cause}, and are taken as logged.")
+        if self.misfits:
+            first, why = next(iter(self.misfits.items()))
+            said.append(
+                f"A gamma does not fit the costs of {listed(list(self.misfits), 4)} (for {first}, "
+                f"{why}), so deductibles, limits and risk use the observed distribution."
+            )
+        return said
+
+
+def _thinned(sample: Sample) -> Sample:
+    """Whole machines, drawn by a fixed seed, where there are more costs than a choice needs."""
+    share, machines = _MOST_COSTS / max(len(sample.outcome), 1), int(sample.machine.max()) + 1
+    if share >= 1:
+        return sample
+    kept = np.random.default_rng(0).random(machines) < max(share, 1000 / machines)
+    return sample.take(kept[sample.machine])
+
+
+def _gamma_misfit(cost: Cost, sample: Sample) -> str | None:
+    """How the positive costs depart from their fitted gamma, if they clearly do."""
+    sample = sample.take(sample.outcome > 0)
+    count = len(sample.outcome)
+    if cost.family != "gamma" or count < FEWEST_FOR_BINS:
+        return None
+    ratio = np.sort(sample.outcome / cost.positive_mean(sample.variables))
+    level = np.clip(cost.distribution.cdf(ratio), 1e-15, 1 - 1e-15)
+    # A2 = -n - mean((2 i - 1) (log u_i + log(1 - u_(n + 1 - i))))
+    distance = -count - np.mean(np.arange(1, 2 * count, 2) * np.log(level * (1 - level[::-1])))
+    if distance < _WORST_GAMMA_FIT and count * (1 - level[-1]) > _RAREST_LARGEST_COST:
+        return None
+    top = ratio[-max(count // 20, 1) :]
+    edge = cost.distribution.quantile(np.array(1 - len(top) / count))
+    expected = 1 - float(cost.distribution.share_below(edge))
+    return (
+        f"the largest {len(top) / count:.0%} hold {top.sum() / ratio.sum():.0%} of the money, "
+        f"against {expected:.0%}"
+    )
