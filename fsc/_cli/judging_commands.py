@@ -32,6 +32,13 @@ def _show_evaluation(screen: Screen, result: "fsc.Evaluation", options: Options)
     screen.say(result.verdict)
 
 
+_BENCHMARKS = OptionGroup(
+    "Options",
+    option("--benchmarks", "", "Add burning cost and credibility as tariffs."),
+    option("--benchmark-window", "TIME", "How far back they look. Default: a year.", type=float),
+)
+
+
 @OptionGroup(
     "Options",
     option(
@@ -46,6 +53,7 @@ def _show_evaluation(screen: Screen, result: "fsc.Evaluation", options: Options)
         "Model options for one tariff, as in 'new=--baseline weibull --frailty'. Repeatable.",
     ),
 )
+@_BENCHMARKS
 @output("DIR", "Where to write the results.")
 @REPORT
 @JUDGING
@@ -65,6 +73,7 @@ def backtest(screen: Screen, options: Options) -> None:
     contract, settings = make_contract(options), MODEL.given(options)
     tariffs, fleet = _tariffs(options), read_log(options)
     settings |= JUDGING.given(options) | RISK.given(options) | PARALLEL.given(options)
+    settings |= _BENCHMARKS.given(options)
     result = fsc.backtest(
         fleet,
         contract,

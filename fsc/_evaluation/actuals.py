@@ -61,6 +61,11 @@ class Window:
         time = np.minimum(time[instant], duration)
         return cls(machine, start, stop, events, line.machine[instant], time)
 
+    @classmethod
+    def of_spans(cls, machine: Ints, start: Floats, stop: Floats) -> "Window":
+        """Time to be priced, with no events."""
+        return cls(machine, start, stop, machine[:0], machine[:0], start[:0])
+
 
 class Cover:
     """A contract's cover and downtime, for the types of a log that the model may not know."""
@@ -91,34 +96,54 @@ class Cover:
         return np.array([self.whole(t) or any(map(self.part, t.parts)) for t in self.types])
 
 
-def actual_payments(
-    fleet: Fleet,
-    window: Window,
-    terms: Terms,
-    cover: Cover,
-    unit_costs: Mapping[str, float],
-    downtime: Mapping[str, float],
-) -> Payments:
-    """Each event's payment under the terms, in their order. ``contract`` is the fleet's machine."""
-    contract, events, types = terms.contract, fleet._timeline.events, cover.types
-    logged, fixed = _covered_costs(fleet, cover, unit_costs)
-    time: Floats = np.zeros(len(logged))
-    time[window.events] = window.event_time
-    # The log holds what was paid at the time; only a unit cost is in the money of the split.
-    cost: Floats = logged + fixed * terms.growth(time)
-    if contract.inflation:
-        note("Logged costs include inflation already, so it applies to prices and unit costs only.")
-    is_failure = np.array([kind.role != Role.VISIT for kind in types])
-    if terms.layered:
-        cost = np.where(is_failure[events.type], terms.layer(cost), cost)
+@dataclass(frozen=True)
+class Payer:
+    """A contract's terms, applied to the events of a log."""
 
-    paid = cover.pays()[events.type[window.events]]
-    own, machine, time = window.events[paid], window.event_machine[paid], window.event_time[paid]
-    extra = [Kind(t.label, t.role, t.parts).own_or_largest_part(downtime) for t in types]
-    payment = _fill_unknown(fleet, cost, own) + (extra * is_failure)[events.type[own]]
-    if np.isfinite(terms.limit) and len(own):
-        payment = np.clip(terms.limit - count_before(payment, run_starts(machine)), 0, payment)
-    return Payments(machine, time, payment * terms.discount(time), contract.duration)
+    model: Model  # Tells which labels the cover's names stand for.
+    terms: Terms
+    labels: Sequence[str] | None  # The cover as the user gave it.
+    unit_costs: Mapping[str, float]
+    downtime: Mapping[str, float]
+
+    def cover(self, fleet: Fleet) -> Cover:
+        return Cover(fleet, self.model, self.terms, self.labels)
+
+    def payments(self, fleet: Fleet, window: Window) -> Payments:
+        """Each event's discounted payment, in their order. ``contract`` is the fleet's machine."""
+        terms, machine, time = self.terms, window.event_machine, window.event_time
+        if terms.contract.inflation:
+            note(
+                "Logged costs include inflation already, so it applies to prices and unit costs "
+                "only."
+            )
+        paid = self.each_event(fleet, window, 0.0, time)
+        if np.isfinite(terms.limit) and len(paid):
+            paid = np.clip(terms.limit - count_before(paid, run_starts(machine)), 0, paid)
+        return Payments(machine, time, paid * terms.discount(time), terms.contract.duration)
+
+    def each_event(
+        self, fleet: Fleet, window: Window, logged_for: Floats | float, fixed_for: Floats | float
+    ) -> Floats:
+        """What each of the window's events is paid, before a contract limit and discounting.
+
+        A logged cost is in the money of its day and a unit cost in that of the split, so each
+        has its own time to grow for.
+        """
+        terms, events, cover = self.terms, fleet._timeline.events, self.cover(fleet)
+        logged, fixed = _covered_costs(fleet, cover, self.unit_costs)
+        logged[window.events] *= terms.growth(logged_for)
+        fixed[window.events] *= terms.growth(fixed_for)
+        cost = logged + fixed
+        is_failure = np.array([kind.role != Role.VISIT for kind in cover.types])
+        if terms.layered:
+            cost = np.where(is_failure[events.type], terms.layer(cost), cost)
+        kinds = [Kind(t.label, t.role, t.parts) for t in cover.types]
+        extra = [kind.own_or_largest_part(self.downtime) for kind in kinds] * is_failure
+        covered = cover.pays()[events.type[window.events]]
+        own, paid = window.events[covered], np.zeros(len(covered))
+        paid[covered] = _fill_unknown(fleet, cost, own) + extra[events.type[own]]
+        return paid
 
 
 def _covered_costs(
@@ -145,7 +170,7 @@ def _covered_costs(
         if len(kind.parts) == 2 and kind.label not in unit_costs:
             in_parts[code], part_paid[code], part_fixed[code] = True, paid, fixed
     cost = np.where(share[events.type] == 0, 0, data.cost * share[events.type])
-    split = [np.where(is_fixed[events.type] == wanted, cost, 0) for wanted in (False, True)]
+    split = [np.where(is_fixed[events.type] == wanted, cost, 0.0) for wanted in (False, True)]
     pairs = in_parts[events.type[events.pair]]
     pair_type = events.type[events.pair[pairs]]
     for total, wanted in zip(split, (False, True), strict=True):

@@ -1,10 +1,13 @@
 """Fitting tariffs on the earlier part of a log and judging them on the later part."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 
 from fsc._contracts.contract import Contract
 from fsc._errors import ContractError, DataError, ModelError
+from fsc._evaluation.benchmarks import BENCHMARKS
 from fsc._evaluation.evaluation import Evaluation, Split, as_names, check_tariff_names, over_splits
 from fsc._evaluation.tables import Measures
 from fsc._evaluation.tariff_options import Tariff, check_tariffs, default_tariffs
@@ -23,6 +26,8 @@ def backtest(
     *,
     split: Split | Sequence[Split],
     tariffs: Mapping[str, Tariff] | None = None,
+    benchmarks: bool = False,
+    benchmark_window: float | None = None,
     by: Sequence[str] | str = (),
     bins: int = 10,
     deviance_power: float = 1.5,
@@ -66,6 +71,10 @@ def backtest(
             ``types``; or a mapping of ``fit`` options, as in
             ``{"flat": "1", "new": {"auto": True, "failures": "country"}}``. The default is
             ``flat``, and beside it ``auto`` or ``model`` if ``auto`` or ``failures`` is given.
+        benchmarks: Add two tariffs that need no model: ``burning_cost``, the fleet's recent cost
+            per unit of time, and ``credibility``, Bühlmann and Straub's on each machine's record.
+        benchmark_window: How far back the burning cost looks; credibility looks three times as
+            far. The default is a year or, where the unit is unknown, the contract's duration.
         by: Covariates to give loss ratios for, at their values at the split. By default, those
             that the tariffs use.
         bins: The most bins for the quantile plot, the double lift and a numeric factor.
@@ -99,6 +108,7 @@ def backtest(
     if not isinstance(tariffs, Mapping):
         raise ModelError("Give the tariffs by name, as in {'flat': '1', 'new': 'country'}.")
     check_tariff_names([*map(str, tariffs)], "--tariff")
+    _check_benchmarks(benchmarks, benchmark_window, tariffs)
     across, within = (n_jobs, None) if len(splits) > 1 else (None, n_jobs)
     trial = Trial(
         fleet,
@@ -106,6 +116,8 @@ def backtest(
         {str(name): own for name, own in tariffs.items()},
         shared | {"n_jobs": within},
         unit_cost or {},
+        benchmarks,
+        benchmark_window,
         as_names(by),
         Measures(bins, deviance_power),
         Extras(paths=paths, seed=seed, n_jobs=within),
@@ -122,6 +134,15 @@ def backtest(
         tell_once({f"Split {part._split}": part._notes for part in parts})
     result = over_splits(parts) if len(parts) > 1 else parts[0]
     return replace(result, _notes=tuple(dict.fromkeys((*fleet._notes, *notes))))
+
+
+def _check_benchmarks(wanted: bool, window: float | None, tariffs: Iterable[str]) -> None:
+    if window is not None and not wanted:
+        raise DataError("--benchmark-window is for the benchmarks. Give --benchmarks too.")
+    if window is not None and not (isinstance(window, Real) and 0 < window < math.inf):
+        raise DataError(f"--benchmark-window is {window!r}. Give a positive time.")
+    if wanted and (taken := [name for name in tariffs if key(name) in BENCHMARKS]):
+        raise DataError(f"--benchmarks adds a tariff '{key(taken[0])}'. Give yours another name.")
 
 
 def _splits(given: Split | Sequence[Split]) -> list[Split]:

@@ -2,6 +2,7 @@
 
 import datetime
 import html
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeVar
@@ -15,6 +16,7 @@ from fsc._errors import DataError
 from fsc._evaluation.tables import COLUMNS, Measures, Payments, make_tables
 from fsc._evaluation.verdict import best_tariff, verdict
 from fsc._notes import Note, Noted, collect, note, warn
+from fsc._output import PathLike
 from fsc._tables.numbers import require_numbers
 from fsc._tables.table import Source, Table, read_table
 from fsc._words import amount, choices, counted, key, listed
@@ -77,6 +79,7 @@ class Evaluation(Noted):
     verdict: str
     _source: str = ""
     _checksum: str = ""
+    _files: tuple[PathLike, ...] = ()  # The inputs, which no output may replace.
     _deviance_power: float = 1.5
     # The next five are a back-test's.
     _time_unit: str | None = None
@@ -206,7 +209,8 @@ def evaluate(
             measures,
             rows.name,
         )
-    return replace(result, _checksum=rows.checksum, _notes=tuple(notes))
+    files = (os.path.abspath(table),) if isinstance(table, str | os.PathLike) else ()
+    return replace(result, _files=files, _checksum=rows.checksum, _notes=tuple(notes))
 
 
 def judge(

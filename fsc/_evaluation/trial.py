@@ -8,16 +8,20 @@ import numpy as np
 from fsc._arrays import Bools, Floats, sum_by
 from fsc._contracts.contract import Contract
 from fsc._errors import ContractError, DataError, FscError
-from fsc._evaluation.actuals import Cover, Window, actual_payments
+from fsc._evaluation.actuals import Cover, Payer, Window
+from fsc._evaluation.benchmarks import benchmark_prices, with_loadings
 from fsc._evaluation.cut import Cut
 from fsc._evaluation.evaluation import Evaluation, Split, judge
+from fsc._evaluation.exits import Exits, fair_factor
 from fsc._evaluation.tables import Measures
 from fsc._evaluation.tariff_options import FitOptions, Tariff, fit_arguments
 from fsc._evaluation.tariff_prices import TariffPrices, earned_shares, price_tariff
 from fsc._fitting.fit import fit
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
+from fsc._model.model import Model
 from fsc._notes import Note, collect, note, tell, warn
+from fsc._pricing.premium import needs_simulation
 from fsc._pricing.quotes import Extras
 from fsc._process.event_types import by_label
 from fsc._words import amount, counted, key, listed
@@ -34,6 +38,8 @@ class Trial:
     tariffs: Mapping[str, Tariff]
     shared: FitOptions
     unit_cost: Mapping[str, float]
+    benchmarks: bool
+    benchmark_window: float | None
     by: Sequence[str]
     measures: Measures
     extras: Extras
@@ -70,19 +76,29 @@ def _evaluation(trial: Trial, cut: Cut) -> Evaluation:
     _account_for_machines(cut, window, contract.duration)
     factors = cut.factors(trial.by)
     options = {name: fit_arguments(cut, own, trial.shared) for name, own in trial.tariffs.items()}
-    quotes = _quote_all(cut, window, contract, options, trial.extras)
+    priced = _known_terms(cut, contract)
+    quotes = _quote_all(cut, window, priced, options, trial.extras)
     models = {name: quote.model for name, quote in quotes.items()}
     prices = {name: quote.price for name, quote in quotes.items()}
 
     first = next(iter(quotes.values()))
     terms = first.book.terms
-    cover = Cover(fleet, first.model, terms, contract.cover)
     unit_costs = by_label(fleet, trial.unit_cost, "--unit-cost")
     downtime = by_label(fleet, contract.downtime_cost or {}, "--downtime-cost")
-    payments = actual_payments(fleet, window, terms, cover, unit_costs, downtime)
-    _account_for_events(cut, window, cover, first.visits)
+    payer = Payer(first.model, terms, contract.cover, unit_costs, downtime)
+    payments = payer.payments(fleet, window)
+    _account_for_events(cut, window, payer.cover(fleet), first.visits)
     cost = sum_by(payments.contract, payments.amount, len(fleet))
-    kept = _priced(fleet, window, quotes, cost)
+    if trial.benchmarks:
+        loading = _risk_loading(first)
+        for name, price in benchmark_prices(cut, window, payer, trial.benchmark_window).items():
+            prices[name] = with_loadings(price, contract, loading)
+    kept = _priced(fleet, window, prices, cost)
+    ranges = {name: q.total_range(kept) for name, q in quotes.items() if hasattr(q, "total_range")}
+    for name, factor in _allow_for_exits(cut, window, priced, models).items():
+        prices[name] = factor * prices[name]
+        if name in ranges:
+            ranges[name] = factor * ranges[name][0], factor * ranges[name][1]
 
     shown = [name for name in factors if name not in ("machine", "cost", *prices)]
     if not factors:
@@ -95,20 +111,20 @@ def _evaluation(trial: Trial, cut: Cut) -> Evaluation:
         payments.of(kept),
         trial.measures,
         f"{fleet._log.source} after {cut.split}",
-        {name: q.total_range(kept) for name, q in quotes.items() if hasattr(q, "total_range")},
+        ranges,
     )
     development = result.development
     if not np.isfinite(terms.limit):
         times = development["time"].unique()
         shares = [earned_shares(quote.book, window, times) for quote in quotes.values()]
+        shares += [np.full(len(times), np.nan)] * (len(prices) - len(quotes))
         development = development.assign(earned_share=np.concatenate(shares))
     contracts = result.contracts[["machine", "cost", *prices, *shown]]
     return replace(result, development=development, contracts=contracts, _models=models)
 
 
-def _quote_all(
-    cut: Cut, window: Window, contract: Contract, options: Mapping[str, FitOptions], extras: Extras
-) -> dict[str, TariffPrices]:
+def _known_terms(cut: Cut, contract: Contract) -> Contract:
+    """The contract without the event types that no fit has seen."""
     cover = contract.cover and [label for label in contract.cover if not cut.is_new(label)]
     if contract.cover and not cover:
         raise ContractError(
@@ -116,7 +132,12 @@ def _quote_all(
             "no tariff can price it. Choose a later --split."
         )
     downtime = {a: b for a, b in (contract.downtime_cost or {}).items() if not cut.is_new(a)}
-    contract = replace(contract, cover=cover, downtime_cost=downtime)
+    return replace(contract, cover=cover, downtime_cost=downtime)
+
+
+def _quote_all(
+    cut: Cut, window: Window, contract: Contract, options: Mapping[str, FitOptions], extras: Extras
+) -> dict[str, TariffPrices]:
     quotes: dict[str, TariffPrices] = {}
     said: dict[str, list[Note]] = {}
     for name, own in options.items():
@@ -132,6 +153,46 @@ def _quote_all(
     if contract.principle or contract.expenses or contract.commission:
         note("The prices are premiums, with their loadings, so a loss ratio below 1 is intended.")
     return quotes
+
+
+def _risk_loading(quote: TariffPrices) -> float:
+    """A tariff's loading for risk, as a share of its expected cost."""
+    contract = quote.book.terms.contract
+    if not needs_simulation(contract):
+        return 0.0
+    loaded = quote.price.sum() * (1 - contract.commission) - contract.expenses * len(quote.book)
+    loading = float(loaded / np.sum(quote.expected_cost) - 1)
+    note(f"The benchmarks carry the first tariff's risk loading, {loading:.1%} of the price.")
+    return loading
+
+
+def _allow_for_exits(
+    cut: Cut, window: Window, contract: Contract, models: Mapping[str, Model]
+) -> dict[str, float]:
+    """The factor on each tariff's prices where machines leave because they failed."""
+    exits = Exits.of(cut, window)
+    if not exits.follow_failures:
+        return {}
+    found = (
+        f"Exits follow failures: of {counted(exits.leaves.sum(), 'machine')} that left during the "
+        f"contract, {exits.after_failure:,} left right after one, where chance gives about "
+        f"{exits.by_chance:,.0f}."
+    )
+    try:
+        factors = {n: fair_factor(m, cut, window, exits, contract) for n, m in models.items()}
+    except FscError as error:
+        warn(f"{found} That biases the loss ratios, and could not be allowed for: {error.args[0]}")
+        return {}
+    if min(factors.values()) <= 0:
+        warn(f"{found} That biases the loss ratios, and the log has too few to allow for it.")
+        return {}
+    warn(
+        f"{found} A price for the time observed would misjudge even the true model, so each fitted "
+        "tariff earns its whole price less what it expected of the rest at each exit. That "
+        f"multiplies the prices of {listed([f'{n} by {x:.3f}' for n, x in factors.items()])}. "
+        "Quotes assume that a machine stays to the end."
+    )
+    return factors
 
 
 def _account_for_machines(cut: Cut, window: Window, duration: float) -> None:
@@ -187,11 +248,9 @@ def _account_for_events(cut: Cut, window: Window, cover: Cover, priced_visits: i
             )
 
 
-def _priced(
-    fleet: Fleet, window: Window, quotes: Mapping[str, TariffPrices], cost: Floats
-) -> Bools:
+def _priced(fleet: Fleet, window: Window, tariffs: Mapping[str, Floats], cost: Floats) -> Bools:
     """The machines that have a contract, and a price under every tariff."""
-    prices = np.array([quote.price for quote in quotes.values()])
+    prices = np.array(list(tariffs.values()))
     kept = (prices > 1e-12 * prices.max()).all(axis=0)
     free = np.isin(np.arange(len(fleet)), window.machine) & ~kept
     if free.any():

@@ -1,14 +1,20 @@
-"""Charts of an evaluation: loss ratios, lift and adverse selection."""
+"""Charts of an evaluation: loss ratios, lift and adverse selection.
+
+Of a back-test with several splits, the overall loss ratios and the totals show every split. The
+others show the last one given, and ``result.at(split)`` picks another.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fsc._errors import DataError
+from fsc._evaluation.verdict import in_range
 from fsc._report.charts import style
 from fsc._report.text import fixed
 from fsc._words import choices, find
@@ -16,6 +22,7 @@ from fsc._words import choices, find
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
     from fsc._evaluation.evaluation import Evaluation
 
@@ -24,14 +31,28 @@ _MOST_ON_A_PAGE = 8
 
 
 def loss_ratios(result: Evaluation, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each tariff's loss ratio with its 95% interval: overall, or by the levels of ``factor``.
+    """Each tariff's loss ratio with its 95% interval: overall, by split or by a factor's levels.
 
-    Of a factor with more than 15 levels, those with the most contracts are drawn.
+    Args:
+        result: From ``backtest`` or ``evaluate``.
+        factor: Of more than 15 levels, those with the most contracts are drawn. Of several splits,
+            the last is.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
+        >>> ax = fsc.plots.loss_ratios(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
     """
     table = result.loss_ratios.assign(level=result.loss_ratios["tariff"])
     label = ""
+    if factor is None and result._by_split:
+        table, label = table.assign(level=table["split"].map(str)), "Split"
     if factor is not None:
-        table = result.loss_ratios_by_factor
+        table = _last(result).loss_ratios_by_factor
         factor = _one_of(factor, list(table["factor"].unique()), "factor")
         table, label = table[table["factor"] == factor], style.plain(factor)
     sizes = table.groupby("level", sort=False)["contracts"].first()
@@ -41,7 +62,7 @@ def loss_ratios(result: Evaluation, factor: str | None = None, *, ax: Axes | Non
         label += f" (largest {len(levels)} of {len(sizes):,})"
     table = table[table["level"].isin(levels)]
     ax = style.axes(ax, height=_height(len(table)))
-    step = 0 if factor is None else 0.7 / len(result.tariffs)
+    step = 0.7 / len(result.tariffs) * bool(label)
     for i, name in enumerate(result.tariffs):
         own = table[table["tariff"] == name]
         y = levels.get_indexer(own["level"]) + step * (i - (len(result.tariffs) - 1) / 2)
@@ -55,13 +76,66 @@ def loss_ratios(result: Evaluation, factor: str | None = None, *, ax: Axes | Non
         ax.set_xlim(min(table["loss_ratio"].min(), 0) - 0.02 * reach, reach)
     _name_rows(ax, [style.plain(level, 22) for level in levels])
     ax.set(xlabel="Loss ratio (cost / price)", ylabel=label)
-    if factor is not None:
+    if label:
         style.legend(ax)
     return ax
 
 
+def totals(result: Evaluation, *, ax: Axes | None = None) -> Axes:
+    """Each fitted tariff's 95% range for the total cost, as predicted, beside the actual total.
+
+    Args:
+        result: From ``backtest``.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 60, seed=1))
+        >>> ax = fsc.plots.totals(fsc.backtest(fleet, fsc.Contract(1), split=3))
+    """
+    table = result.loss_ratios
+    if not len(held := in_range(table)):
+        raise DataError("These prices come with no predicted range. Use fsc.backtest.")
+    table = table.loc[held.index]
+    ax, y = style.axes(ax, height=_height(2 * len(table))), np.arange(len(table))
+    width = table["total_high"] - table["total_low"]
+    ax.barh(y, width, 0.5, table["total_low"], color=style.SKY, label="Predicted range")
+    for rows, label, colour, marker in (
+        (held, "Actual", style.INK, "o"),
+        (~held, "Actual, outside it", style.RED, "D"),
+    ):
+        if rows.any():
+            ax.plot(table["cost"][rows], y[rows], marker, ms=5, color=colour, label=label)
+    names = [style.plain(name, 18) for name in table["tariff"]]
+    if result._by_split:
+        names = [f"{style.plain(at, 10)}: {n}" for at, n in zip(table["split"], names, strict=True)]
+    _name_rows(ax, names)
+    ax.use_sticky_edges = False
+    ax.set_xlabel("Total cost")
+    style.thousands(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
 def development(result: Evaluation, *, ax: Axes | None = None) -> Axes:
-    """The cost so far over the whole price, by time into the contract, with 95% bands."""
+    """The cost so far over the whole price, by time into the contract, with 95% bands.
+
+    Of several splits, the last is drawn.
+
+    Args:
+        result: From ``backtest`` or ``evaluate``.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 60, seed=1))
+        >>> ax = fsc.plots.development(fsc.backtest(fleet, fsc.Contract(1), split=3))
+    """
+    result = _last(result)
     if not len(result.development):
         raise DataError("These costs have no times. Give machine_col and time_col to evaluate.")
     ax = style.axes(ax)
@@ -71,7 +145,8 @@ def development(result: Evaluation, *, ax: Axes | None = None) -> Axes:
         band = own["time"], own["conf_low"], own["conf_high"]
         ax.fill_between(*band, color=line["color"], alpha=style.BAND, linewidth=0)
     if "earned_share" in result.development:
-        own = _rows(result.development, tariff=result.best)
+        fitted = result.best if result.best in result._models else result.tariffs[0]
+        own = _rows(result.development, tariff=fitted)
         label = "At break-even"
         ax.plot(own["time"], own["earned_share"], ".", ms=4, color=style.INK, label=label)
     ax.axhline(1, color=style.GREY, linewidth=1, zorder=1)
@@ -84,14 +159,30 @@ def development(result: Evaluation, *, ax: Axes | None = None) -> Axes:
 
 
 def quantiles(result: Evaluation, tariff: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Mean cost and mean price in bins of rising price, for one tariff: by default the best."""
+    """Mean cost and mean price in bins of rising price.
+
+    Of several splits, the last is drawn.
+
+    Args:
+        result: From ``backtest`` or ``evaluate``.
+        tariff: By default the best.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
+        >>> ax = fsc.plots.quantiles(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+    """
+    result = _last(result)
     tariff = _one_of(result.best if tariff is None else tariff, result.tariffs, "tariff")
     own, ax = _rows(result.quantiles, tariff=tariff), style.axes(ax)
     # Ties make bins unequal, so a bar is as wide as its share of the contracts.
     width = own["contracts"] / own["contracts"].sum()
     middle = width.cumsum() - width / 2
-    bars: dict[str, Any] = {"color": style.SKY, "edgecolor": "white", "linewidth": 1.5}
-    ax.bar(middle, own["mean_cost"], width, label="Mean cost", **bars)
+    ax.bar(middle, own["mean_cost"], width, label="Mean cost", fc=style.SKY, ec="white", lw=1.5)
     ax.vlines(middle, own["cost_low"], own["cost_high"], color=style.INK, linewidth=1)
     label = f"Mean price, {style.plain(tariff)}"
     ax.plot(middle, own["mean_price"], color=style.RED, marker="o", ms=4.5, label=label)
@@ -105,7 +196,23 @@ def quantiles(result: Evaluation, tariff: str | None = None, *, ax: Axes | None 
 
 
 def lorenz(result: Evaluation, *, ax: Axes | None = None) -> Axes:
-    """Each tariff's Lorenz curve, with its Gini index."""
+    """Each tariff's Lorenz curve, with its Gini index.
+
+    Of several splits, the last is drawn.
+
+    Args:
+        result: From ``backtest`` or ``evaluate``.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
+        >>> ax = fsc.plots.lorenz(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+    """
+    result = _last(result)
     ax = style.axes(ax)
     for i, row in enumerate(result.lorenz_gini.itertuples()):
         own = _rows(result.lorenz, tariff=row.tariff)
@@ -115,7 +222,24 @@ def lorenz(result: Evaluation, *, ax: Axes | None = None) -> Axes:
 
 
 def ordered_lorenz(result: Evaluation, base: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The ordered Lorenz curve of each alternative against ``base``: by default the first."""
+    """The ordered Lorenz curve of each alternative against a base.
+
+    Of several splits, the last is drawn.
+
+    Args:
+        result: From ``backtest`` or ``evaluate``.
+        base: By default the first tariff.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
+        >>> ax = fsc.plots.ordered_lorenz(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+    """
+    result = _last(result)
     base, ax = _pair(result, base, None)[0], style.axes(ax)
     for row in _rows(result.gini, base=base).itertuples():
         own = _rows(result.ordered_lorenz, base=base, alternative=row.alternative)
@@ -133,7 +257,25 @@ def double_lift(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Two tariffs' errors in bins of their relativity: by default the first's and the best's."""
+    """Two tariffs' errors in bins of their relativity.
+
+    Of several splits, the last is drawn.
+
+    Args:
+        result: From ``backtest`` or ``evaluate``.
+        base: By default the first tariff.
+        alternative: By default the best of the others.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
+        >>> ax = fsc.plots.double_lift(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+    """
+    result = _last(result)
     base, alternative = _pair(result, base, alternative)
     own, ax = _rows(result.double_lift, base=base, alternative=alternative), style.axes(ax)
     for name, column in (base, "base_error"), (alternative, "alternative_error"):
@@ -156,8 +298,22 @@ def adverse_selection(
 ) -> Axes:
     """A tariff's loss ratio before and after a rival takes all whom it offers less.
 
-    ``base`` picks one tariff; by default every pair is drawn.
+    Of several splits, the last is drawn.
+
+    Args:
+        result: From ``backtest`` or ``evaluate``.
+        base: One tariff; by default every pair is drawn.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
+        >>> ax = fsc.plots.adverse_selection(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
     """
+    result = _last(result)
     table, first = result.adverse_selection, _pair(result, base, None)[0]
     table = table if base is None else _rows(table, base=first)
     ax, y = style.axes(ax, height=_height(2 * len(table))), np.arange(len(table))
@@ -177,19 +333,22 @@ def adverse_selection(
     return ax
 
 
-def charts(result: Evaluation) -> Iterator[style.Chart]:
-    """The charts that apply, for the page."""
+def level_charts(result: Evaluation) -> Iterator[style.Chart]:
+    """The page's charts of whether the prices covered the costs."""
+    text = "Above 1, the prices did not cover the costs; the lines are 95% intervals."
+    yield _chart(result, "Loss ratios", text, loss_ratios, rows=len(result.loss_ratios))
+    if rows := len(in_range(result.loss_ratios)):
+        text = "An honest range holds the actual total 19 times out of 20."
+        yield _chart(result, "Total cost, predicted and actual", text, totals, rows=2 * rows)
 
-    def chart(title: str, text: str, draw: Any, *names: str, rows: int = 0) -> style.Chart:
-        function = partial(draw, result, *names)
-        height = _height(rows) if rows else style.HEIGHT
-        return style.Chart(title, text, lambda ax: function(ax=ax), height=height)
 
+def detail_charts(result: Evaluation) -> Iterator[style.Chart]:
+    """The page's other charts that apply."""
+    result = _last(result)
+    chart = partial(_chart, result)
     count, best = len(result.tariffs), result.best
     others = [name for name in result.tariffs if name != best][: _MOST_ON_A_PAGE - 1]
     shown = [name for name in result.tariffs if name == best or name in others]
-    text = "Above 1, the prices did not cover the costs; the lines are 95% intervals."
-    yield chart("Loss ratios", text, loss_ratios, rows=count)
     levels = result.loss_ratios_by_factor.groupby("factor", sort=False)["level"].nunique()
     for factor, size in levels.iloc[:_MOST_ON_A_PAGE].items():
         text = "A level whose interval misses 1 is mispriced: too cheap if it lies to the right."
@@ -217,6 +376,17 @@ def charts(result: Evaluation) -> Iterator[style.Chart]:
         yield chart("Adverse selection", text, adverse_selection, rows=2 * pairs)
     else:
         yield chart("Adverse selection", text, adverse_selection, best, rows=2 * (count - 1))
+
+
+def _chart(
+    result: Evaluation, title: str, text: str, draw: Callable[..., Axes], *names: str, rows: int = 0
+) -> style.Chart:
+    height = _height(rows) if rows else style.HEIGHT
+    return style.Chart(title, text, lambda ax: draw(result, *names, ax=ax), height=height)
+
+
+def _last(result: Evaluation) -> Evaluation:
+    return replace(result._by_split[-1], best=result.best) if result._by_split else result
 
 
 def _one_of(name: str, names: Sequence[str], what: str) -> str:
@@ -265,5 +435,5 @@ def _shares(ax: Axes, label: str) -> Axes:
     return ax
 
 
-def _percent(axis: Any) -> None:
+def _percent(axis: Axis) -> None:
     axis.set_major_formatter(lambda x, _: f"{round(100 * x, 6) + 0:,.6g}%".replace("-", "−"))

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
+import pandas as pd
+
+from fsc._evaluation.benchmarks import BENCHMARKS
 from fsc._evaluation.evaluation import Evaluation
+from fsc._evaluation.verdict import in_range, typical_miss
 from fsc._report import assumptions
 from fsc._report.charts import evaluation_charts
 from fsc._report.pages.page import Answer, Block, Charts, Facts, Section, Sentences, Table, render
@@ -18,7 +21,8 @@ _ASSUMPTIONS = (
     "A loss ratio is total cost over total price: above 1, the prices did not cover the costs.",
     "The best tariff is the mini-max one: the tariff against which the others reach the lowest "
     "Gini index. That judges how it ranks risks, and not the level of its prices.",
-    "Intervals are 95% and take the contracts as independent.",
+    "Intervals are 95% and take the contracts as independent. They tell how sure the loss ratio "
+    "is after the event; a predicted range tells what the tariff thought possible before it.",
     "Contracts with the same price stay together, so nothing depends on the order of the rows.",
 )
 
@@ -32,13 +36,19 @@ def evaluation_page(result: Evaluation, command: str | None) -> str:
         Sentences("Warnings", result.warnings),
         Sentences("What was chosen, merged or left out", result.notes),
     ]
+    last = f" These are for the split at {result._split}." * bool(result._by_split)
     sections = [
+        Section(
+            "level",
+            "The level",
+            "Whether each tariff's prices covered the costs.",
+            [Charts(list(evaluation_charts.level_charts(result)))],
+        ),
         Section(
             "measures",
             "The measures",
-            "First whether each tariff's prices cover the costs, then how well it tells cheap "
-            "contracts from dear ones.",
-            [Charts(list(evaluation_charts.charts(result)))],
+            f"Where each tariff was off, and how well it tells cheap contracts from dear.{last}",
+            [Charts(list(evaluation_charts.detail_charts(result)))],
         ),
         Section("figures", "The figures", "", list(_tables(result))),
         Section("made", "How it was made", "", made),
@@ -48,45 +58,70 @@ def evaluation_page(result: Evaluation, command: str | None) -> str:
 
 
 def _answer(result: Evaluation) -> Answer:
-    # The first sentence starts with the best tariff's name, which may hold a full stop itself.
-    end = result.verdict.find(". ", len(result.best) + 2) + 1 or len(result.verdict)
-    best = result.loss_ratios.set_index("tariff").loc[result.best]
-    interval = f"95% interval {_ratio(best['conf_low'])} to {_ratio(best['conf_high'])}"
-    count = len(result.tariffs)
-    figures = [("Best tariff", result.best, f"of {count} compared")] * (count > 1)
-    figures += [
-        ("Its loss ratio" if figures else "Loss ratio", _ratio(best["loss_ratio"]), interval),
-        ("Contracts", _count(len(result.contracts)), f"that cost {money(best['cost'])} in all"),
-    ]
+    # The first sentence has the best tariff's name, which may hold a full stop itself.
+    start = result.verdict.index(f"'{result.best}'") + len(result.best)
+    end = result.verdict.find(". ", start) + 1 or len(result.verdict)
+    own = result.loss_ratios[result.loss_ratios["tariff"] == result.best]
+    row, count = own.iloc[0], len(result.tariffs)
+    if result._by_split:
+        miss = percent(typical_miss(own)[result.best] - 1)
+        figures = [("Typical miss", miss, f"of {result.best}, over {len(own)} splits")]
+    else:
+        interval = f"95% interval {_ratio(row['conf_low'])} to {_ratio(row['conf_high'])}"
+        figures = [("Loss ratio", _ratio(row["loss_ratio"]), interval)]
+    figures += [("Best at ranking", result.best, f"of {count} compared")] * (count > 1)
+    remark = f"that cost {money(own['cost'].sum())} in all"
     return Answer(
         result.verdict[:end],
         result.verdict[end:].strip(),
         first_warnings(result.warnings),
-        figures,
+        [*figures, ("Contracts", _count(len(result.contracts)), remark)],
         [_loss_ratios(result, "loss_ratios", "Did the prices cover the costs?", ["tariff"])],
     )
 
 
-def _column(table: Any, name: str, show: Callable[[Any], str] = str, title: str = "") -> Any:
+def _column(
+    table: pd.DataFrame, name: str, show: Callable[..., str] = str, title: str = ""
+) -> tuple[str, list[str]]:
     return title or heading(name), [show(value) for value in table[name]]
 
 
-def _loss_ratios(result: Evaluation, name: str, title: str, labels: list[str]) -> Table:
+def _labels(table: pd.DataFrame, names: list[str]) -> list[tuple[str, list[str]]]:
+    return [_column(table, name) for name in ("split", *names) if name in table]
+
+
+def _loss_ratios(result: Evaluation, name: str, title: str, names: list[str]) -> Table:
     table = getattr(result, name)
     ends = zip(table["conf_low"], table["conf_high"], strict=True)
+    labels = _labels(table, names)
     columns = [
-        *(_column(table, label) for label in labels),
+        *labels,
         _column(table, "loss_ratio", _ratio),
         ("95% interval", [" to ".join(dict.fromkeys(map(_ratio, pair))) for pair in ends]),
         _column(table, "contracts", _count),
-        ("Total cost", money_column(table["cost"])),
         ("Total price", money_column(table["price"])),
+        ("Total cost", money_column(table["cost"])),
     ]
+    if len(held := in_range(table)):
+        ranges = {
+            i: f"{money(table['total_low'][i])} to {money(table['total_high'][i])}"
+            + " (missed)" * (not ok)
+            for i, ok in held.items()
+        }
+        columns.append(("Predicted range", [ranges.get(i, "") for i in table.index]))
     return Table(title, columns, len(labels), file=f"{name}.csv")
 
 
 def _tables(result: Evaluation) -> Iterator[Table]:
-    for name, title, labels, note in (
+    for name, title, names, note in (
+        (
+            "lorenz_gini",
+            "Gini index and deviance of each tariff alone",
+            ["tariff"],
+            "An index of 0 is no better than one price for all, and a negative one is worse. The "
+            f"deviance (Tweedie, power {result._deviance_power:g}) counts the level too: lower "
+            "is better.",
+        ),
         (
             "gini",
             "Gini index of each tariff against each other",
@@ -94,40 +129,37 @@ def _tables(result: Evaluation) -> Iterator[Table]:
             "An index of more than two standard errors means that the alternative finds contracts "
             "that the base misprices.",
         ),
-        (
-            "lorenz_gini",
-            "Gini index of each tariff alone",
-            ["tariff"],
-            "0 is no better than one price for all.",
-        ),
     ):
         table = getattr(result, name)
-        columns = [_column(table, label) for label in labels]
-        columns += [_column(table, figure, _ratio) for figure in ("gini", "std_error")]
-        yield Table(title, columns, len(labels), note, file=f"{name}.csv")
+        labels = _labels(table, names)
+        figures = [
+            _column(table, x, _ratio) for x in ("gini", "std_error", "deviance") if x in table
+        ]
+        yield Table(title, labels + figures, len(labels), note, file=f"{name}.csv")
     table = result.adverse_selection
+    labels = [*_labels(table, ["base"]), _column(table, "alternative", title="Rival")]
     yield Table(
         "Adverse selection",
         [
-            _column(table, "base"),
-            _column(table, "alternative", title="Rival"),
+            *labels,
             _column(table, "leaving_share", percent, "Contracts that leave"),
             _column(table, "loss_ratio", _ratio, "Loss ratio before"),
             _column(table, "loss_ratio_leaving", _ratio, "Of those that leave"),
             _column(table, "loss_ratio_staying", _ratio, "Of those that stay"),
         ],
-        2,
+        len(labels),
         "Every customer whom the rival offers less is taken to leave the base.",
         file="adverse_selection.csv",
     )
-    labels = ["tariff", "factor", "level"]
-    yield _loss_ratios(result, "loss_ratios_by_factor", "Loss ratios by factor", labels)
+    names = ["tariff", "factor", "level"]
+    yield _loss_ratios(result, "loss_ratios_by_factor", "Loss ratios by factor", names)
 
 
 def _backtest_facts(result: Evaluation) -> Iterator[Facts]:
     if result._contract is None:
         return
-    split = f"Each tariff was fitted on the log up to {result._split}, and judged on what followed."
+    splits = ", then up to ".join(str(part._split) for part in result._by_split or [result])
+    split = f"Each tariff was fitted on the log up to {splits}, and judged on what followed."
     terms = assumptions.terms(result._contract, TimeUnit(result._time_unit or "time"))
     yield Facts("The contract", [("Split", split), *terms])
     described = []
@@ -135,4 +167,5 @@ def _backtest_facts(result: Evaluation) -> Iterator[Facts]:
         fits = model.fit_statistics
         rated = fits["part"].isin(["minor", "catastrophic"]) | ~fits["model"].str.endswith("~ 1")
         described.append((name, "; ".join(fits["part"][rated] + ": " + fits["model"][rated])))
-    yield Facts("The tariffs", described)
+    described += [(name, BENCHMARKS[name]) for name in result.tariffs if name not in result._models]
+    yield Facts("The tariffs" + ", at the last split" * bool(result._by_split), described)
