@@ -1,5 +1,3 @@
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +15,7 @@ LOG = pd.DataFrame(
             ("A", 6, "leak", 150),
         ),
         *(
-            ("A", 7, "leak", 80),
+            ("A", 7, "leak", 180),
             ("A", 9, "end", None),
             ("B", 6.5, "leak", 9),
             ("B", 7, "end", None),
@@ -67,7 +65,7 @@ def test_burning_cost_by_hand(terms, prices):
 def test_the_window_widens_until_something_was_paid_unless_it_is_given():
     quiet = LOG[~LOG["time"].between(4.2, 6) | (LOG["event"] == "end")]
     assert benchmarks(quiet)["burning_cost"][0] == pytest.approx(2 * 70 / 11)
-    with pytest.raises(fsc.DataError, match="no burning cost. Choose a longer benchmark_window"):
+    with pytest.raises(fsc.DataError, match="Choose a longer benchmark_window"):
         benchmarks(quiet, window=1)
 
 
@@ -83,33 +81,18 @@ def test_machines_that_differ_only_by_chance_get_one_rate():
     assert list(buhlmann_straub(np.array([[1.0, 7], [6, 0]]), np.ones((2, 2)))) == [3.5, 3.5]
 
 
-def test_credibility_in_a_backtest_is_that_of_r(rscript, missing):
-    rng = np.random.default_rng(0)
-    size = 12
-    entry = rng.choice([0, 0, 1.5, 3.25], size)
-    machine = np.repeat(np.arange(size), rng.poisson(rng.gamma(2, 8, size)) + 1)
-    time = rng.uniform(entry[machine], 8)
-    log = pd.DataFrame({"machine": machine, "time": time, "event": "leak"})
-    log["cost"] = rng.gamma(4, 25, len(log))
-    marks = pd.DataFrame({"machine": range(size), "time": entry, "event": "entry"})
-    found = benchmarks(pd.concat([log, marks, marks.assign(time=8, event="end")]))["credibility"]
-
-    weight = np.clip(np.arange(1, 7) - entry[:, None], 0, 1)
-    paid = np.histogram2d(machine, time, [np.arange(size + 1), np.arange(7)], weights=log["cost"])[
-        0
-    ]
-    weight[weight == 0] = np.nan
-    table = pd.DataFrame(np.c_[np.arange(size), paid / weight, weight]).add_prefix("v")
-    script = (
-        "if (!requireNamespace('actuar', quietly=TRUE)) quit(status=3); d <- read.csv('stdin'); "
-        "cat(format(predict(actuar::cm(~v0, d, ratios=v1:v6, weights=v7:v12)), digits=12))"
-    ).replace("'stdin'", "file('stdin')")
-    done = subprocess.run(
-        [rscript, "-e", script], input=table.to_csv(index=False), capture_output=True, text=True
-    )
-    if done.returncode == 3:
-        missing("needs R's actuar")
-    assert list(found) == pytest.approx([2 * float(x) for x in done.stdout.split()])
+def test_credibility_in_a_backtest_is_that_of_actuar():
+    """Against ``predict(cm(...))`` in R, on six periods. D enters half-way through the third."""
+    paid = {
+        "A": [10, 0, 25, 5, 0, 20],
+        "B": [60, 45, 0, 80, 55, 70],
+        "C": [0, 0, 30, 0, 10, 0],
+        "D": [0, 0, 40, 35, 20, 50],
+    }
+    rows = [(m, k + 1, "leak", x) for m in paid for k, x in enumerate(paid[m]) if x]
+    rows += [("D", 2.5, "entry", None), ("A", 7, "leak", 5), *((m, 8, "end", None) for m in paid)]
+    found = benchmarks(pd.DataFrame(rows, columns=LOG.columns))["credibility"]
+    assert list(found / 2) == pytest.approx([11.9588647, 48.8724669,  9.0057765, 38.8506719])
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,8 @@ def loss_ratios(result: Evaluation, factor: str | None = None, *, ax: Axes | Non
     Examples:
         >>> import pandas as pd
         >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
-        >>> ax = fsc.plots.loss_ratios(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+        >>> result = fsc.evaluate(table, cost_col="cost", prices=["old", "new"])
+        >>> ax = fsc.plots.loss_ratios(result)
     """
     table = result.loss_ratios.assign(level=result.loss_ratios["tariff"])
     label = ""
@@ -174,7 +175,8 @@ def quantiles(result: Evaluation, tariff: str | None = None, *, ax: Axes | None 
     Examples:
         >>> import pandas as pd
         >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
-        >>> ax = fsc.plots.quantiles(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+        >>> result = fsc.evaluate(table, cost_col="cost", prices=["old", "new"])
+        >>> ax = fsc.plots.quantiles(result)
     """
     result = _last(result)
     tariff = _one_of(result.best if tariff is None else tariff, result.tariffs, "tariff")
@@ -210,7 +212,8 @@ def lorenz(result: Evaluation, *, ax: Axes | None = None) -> Axes:
     Examples:
         >>> import pandas as pd
         >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
-        >>> ax = fsc.plots.lorenz(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+        >>> result = fsc.evaluate(table, cost_col="cost", prices=["old", "new"])
+        >>> ax = fsc.plots.lorenz(result)
     """
     result = _last(result)
     ax = style.axes(ax)
@@ -237,7 +240,8 @@ def ordered_lorenz(result: Evaluation, base: str | None = None, *, ax: Axes | No
     Examples:
         >>> import pandas as pd
         >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
-        >>> ax = fsc.plots.ordered_lorenz(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+        >>> result = fsc.evaluate(table, cost_col="cost", prices=["old", "new"])
+        >>> ax = fsc.plots.ordered_lorenz(result)
     """
     result = _last(result)
     base, ax = _pair(result, base, None)[0], style.axes(ax)
@@ -273,7 +277,8 @@ def double_lift(
     Examples:
         >>> import pandas as pd
         >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
-        >>> ax = fsc.plots.double_lift(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+        >>> result = fsc.evaluate(table, cost_col="cost", prices=["old", "new"])
+        >>> ax = fsc.plots.double_lift(result)
     """
     result = _last(result)
     base, alternative = _pair(result, base, alternative)
@@ -311,7 +316,8 @@ def adverse_selection(
     Examples:
         >>> import pandas as pd
         >>> table = pd.DataFrame({"cost": [0, 10, 20, 50], "old": 20, "new": [5, 10, 25, 40]})
-        >>> ax = fsc.plots.adverse_selection(fsc.evaluate(table, cost_col="cost", prices=["old", "new"]))
+        >>> result = fsc.evaluate(table, cost_col="cost", prices=["old", "new"])
+        >>> ax = fsc.plots.adverse_selection(result)
     """
     result = _last(result)
     table, first = result.adverse_selection, _pair(result, base, None)[0]
