@@ -69,3 +69,31 @@ def test_portfolio_risk_survives_the_loss_of_a_busy_worker(client):
     client.wait_for_workers(2)
     assert lost.result() not in client.run(os.getpid).values()
     pd.testing.assert_frame_equal(spread, risk(1), check_exact=True)
+
+
+@pytest.mark.parametrize("when", ["before", "during"])
+def test_a_cluster_without_workers_ends_the_command(when, missing, monkeypatch, tmp_path):
+    if find_spec("distributed") is None:
+        missing("needs Dask: install the extra [dask]")
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("fsc._work._WAIT_FOR_WORKERS", 1)
+    with LocalCluster(
+        n_workers=int(when == "during"),
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=str(tmp_path),
+    ) as cluster:
+
+        def lose_the_worker(*_, **__):
+            cluster.scale(0)
+            for _ in range(6000):
+                time.sleep(0.01)
+
+        monkeypatch.setattr(fsc, "quote", lose_the_worker)
+        line = ["quote", "paper", "--duration=1", "--scheduler", cluster.scheduler_address]
+        result = CliRunner().invoke(cli, line, catch_exceptions=False)
+    assert result.exit_code == 2
+    assert "has had no workers" in result.stderr

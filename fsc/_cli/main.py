@@ -24,7 +24,7 @@ class _Commands(click.Group):
         *(simulate, backtest, evaluate, crosscheck, export),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Examples: 'fsc demo' prices an example fleet; 'fsc price --help' lists the options.",
+    epilog="To start: 'fsc demo' prices an example fleet, and 'fsc init LOG' sets up your own.",
 )
 @click.version_option(__version__, prog_name="fsc")
 def cli() -> None:
@@ -35,4 +35,6 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):  # An ASCII terminal must not stop a run.
             stream.reconfigure(errors="backslashreplace")
-    cli(arguments, prog_name="fsc", obj=sys.argv[1:] if arguments is None else arguments)
+    line = sys.argv[1:] if arguments is None else arguments
+    # On Windows click would read "~ site" as a home folder and site*shifts as a pattern of files.
+    cli(line, prog_name="fsc", obj=line, windows_expand_args=False)

@@ -1,12 +1,17 @@
 """How options are declared. Each has the name of a keyword argument in Python."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
+from fsc._notes import warn
+
 Options = dict[str, Any]
+# What was written for each parameter, by its name and before any conversion: a text for each time
+# that it was given, or for a switch true or false.
+Written = dict[str, tuple[str | bool, ...]]
 
 
 class Grouped(click.Option):
@@ -15,20 +20,42 @@ class Grouped(click.Option):
     heading = "Options"
 
 
-class Command(click.Command):
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "heading", "Options"), []).append(record)
-        for heading, records in sections.items():
-            with formatter.section(heading):
-                formatter.write_dl(records)
+class Switch(Grouped):
+    """A flag with an unlisted opposite, which overrules a settings file: ``--no-frailty``."""
 
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Examples"):
-            for line in (self.epilog or "").splitlines():
-                formatter.write(f"  {line}\n")
+    def __init__(self, names: list[str], text: str) -> None:
+        super().__init__(names, is_flag=True, default=False, help=text)
+        word = flag(self).removeprefix("--")
+        self.secondary_opts = [f"--{word[3:]}" if word.startswith("no-") else f"--no-{word}"]
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str]:
+        return ", ".join(self.opts), self.help or ""
+
+
+def flag(parameter: click.Parameter) -> str:
+    """An option's long form, or an argument's name."""
+    return next((name for name in parameter.opts if name.startswith("--")), parameter.opts[0])
+
+
+def is_switch(parameter: click.Parameter) -> bool:
+    return isinstance(parameter, click.Option) and parameter.is_flag
+
+
+def takes_several(parameter: click.Parameter) -> bool:
+    return parameter.multiple or parameter.nargs == -1
+
+
+def is_path(parameter: click.Parameter, text: str) -> bool:
+    """Every argument names a file or a folder, and so does an option whose help says so."""
+    if isinstance(parameter, click.Argument):
+        return (parameter.name, text) != ("model", "paper")
+    return parameter.metavar in ("FILE", "LOG", "DIR")
+
+
+def warn_of_repeat(name: str, values: Sequence[object]) -> None:
+    times = "twice" if len(values) == 2 else f"{len(values)} times"
+    given = ", ".join(f"'{value}'" for value in values)
+    warn(f"{name} takes one value, and is given {times}: {given}. Using the last, '{values[-1]}'.")
 
 
 class OptionGroup:
@@ -58,7 +85,7 @@ class OptionGroup:
 
 def option(names: str, metavar: str, text: str, **settings: Any) -> Grouped:
     if not metavar:
-        return Grouped(names.split(), is_flag=True, help=text)
+        return Switch(names.split(), text)
     return Grouped(names.split(), metavar=metavar, help=text, **settings)
 
 
@@ -69,12 +96,15 @@ def choice(names: str, values: str, text: str) -> Grouped:
 
 
 def pairs(
-    names: str, metavar: str, text: str, convert: Callable[[str], Any] = str, bare: str = ""
+    names: str, metavar: str, text: str, convert: Callable[[str], object] = str, bare: str = ""
 ) -> Grouped:
     """A repeatable ``NAME=VALUE`` option. A value without a name goes under ``bare``."""
 
-    def parse(ctx: click.Context, parameter: click.Parameter, items: tuple[str, ...]) -> Any:
+    def parse(
+        ctx: click.Context, parameter: click.Parameter, items: tuple[str, ...]
+    ) -> Options | None:
         found: Options = {}
+        unnamed = {}
         for item in items:
             # An equals sign inside brackets belongs to a formula, and a leading one to a label.
             split = re.fullmatch(r"(.(?:[^=(]|\([^)]*\))*)=(.*)", item) if convert is str else None
@@ -88,9 +118,14 @@ def pairs(
                 converted = convert(value.strip())
             except ValueError:
                 raise click.BadParameter(f"'{item}' is not of the form {metavar}.") from None
-            if name in found:
+            if name == bare:
+                unnamed[repr(converted)] = item
+            elif found.get(name, converted) != converted:
                 raise click.BadParameter(f"'{item}' repeats an earlier value. Give each once.")
             found[name] = converted
+        if len(unnamed) > 1:
+            last = unnamed.pop(repr(found[bare]))
+            warn_of_repeat(flag(parameter), [*unnamed.values(), last])
         return found or None
 
     return option(names, metavar, text, multiple=True, callback=parse)
@@ -114,3 +149,8 @@ FORMAT = OptionGroup(
     choice("--format form", "table csv json", "csv and json hold the table alone, in full."),
 )
 REPORT = OptionGroup("Options", option("--no-report", "", "Write no page and no workbook."))
+SETTINGS = OptionGroup(
+    "Options",
+    option("--config", "FILE", "Take options from this settings file; see 'fsc init'."),
+    option("--product", "NAME", "With --config: the terms of this product."),
+)

@@ -13,6 +13,7 @@ from fsc._cli.options import (
     Options,
 )
 from fsc._cli.reading_options import FILE, LOG, log_argument, read_log
+from fsc._cli.run_record import record_of_run
 from fsc._cli.running import command
 from fsc._cli.screen import Screen
 from fsc._cli.steps import output, write_result, write_table
@@ -20,7 +21,7 @@ from fsc._cli.steps import output, write_result, write_table
 
 @output("DIR", "Where to write the log and the results. Default: fsc-demo.", default="fsc-demo")
 @REPORT
-@command("fsc demo")
+@command("fsc demo", settings=False)
 def demo(screen: Screen, options: Options) -> None:
     """Write an example log and price it."""
     from fsc._cli.demo import ARGUMENTS, demo_log
@@ -46,6 +47,7 @@ def demo(screen: Screen, options: Options) -> None:
 @PARALLEL
 @log_argument
 @command(
+    "fsc price --config fsc.toml",
     'fsc price events.csv --duration 2 --failures "country + had(f3)" -o prices',
     "fsc price orders.xlsx --machines assets.csv --duration 3 --frailty -o prices",
 )
@@ -53,11 +55,12 @@ def price(screen: Screen, options: Options) -> None:
     """Fit a log and write its tariff, quotes and report."""
     from fsc._cli import summaries
 
+    record = record_of_run(Path(options["output"]))
     contract, fleet = make_contract(options), read_log(options)
     model = fit_model(options, fleet)
     settings = AT.given(options) | RISK.given(options) | PARALLEL.given(options)
     result = fsc.price(model, contract, fleet, **settings)
-    paths = write_result(result, options)
+    paths = write_result(result, options, record)
     summaries.show_fleet(screen, fleet)
     summaries.show_account(screen, fleet)
     summaries.show_selection(screen, model)

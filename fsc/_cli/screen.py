@@ -1,9 +1,14 @@
 """Printing. Users' text is never read as markup, and no number is cut off."""
 
+import datetime
 import json
+import os
 import sys
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from fsc._notes import Note
 
@@ -11,8 +16,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 500
+_LONG_WORK, _LONG_WAIT = 2.0, 5.0  # Seconds of computing, and on the clock.
 _MONEY = ("price", "cost", "premium", "fee", "saving", "sd", "var_", "tvar_", "mean")
-_MONEY_TOO = ("risk_loading", "expenses", "commission")
+_MONEY_TOO = ("risk_loading", "expenses", "commission", "provision", "change")
 
 
 class Screen:
@@ -22,24 +28,55 @@ class Screen:
         self.form = form or "table"
         self._waiting: list[Note] = []
         self._seen: set[Note] = set()
+        self._lock = threading.Lock()
 
     def hear(self, item: Note) -> None:
-        if item not in self._seen:
-            self._seen.add(item)
-            self._waiting.append(item)
+        with self._lock:
+            if item not in self._seen:
+                self._seen.add(item)
+                self._waiting.append(item)
 
-    def flush(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        for item in sorted(waiting, key=lambda item: item.is_warning):
-            label, style = ("Warning: ", "bold yellow") if item.is_warning else ("Note: ", "dim")
-            write(item.text, label=label, style=style, error=True)
+    def flush(self, *, warnings_only: bool = False) -> None:
+        with self._lock:
+            due = [item for item in self._waiting if item.is_warning or not warnings_only]
+            self._waiting = [
+                item for item in self._waiting if warnings_only and not item.is_warning
+            ]
+            for item in sorted(due, key=lambda item: item.is_warning):
+                label, style = (
+                    ("Warning: ", "bold yellow") if item.is_warning else ("Note: ", "dim")
+                )
+                write(item.text, label=label, style=style, error=True)
+
+    @contextmanager
+    def warning_in_time(self) -> Iterator[None]:
+        """Once the block proves slow, show warnings as they come: the user may want to stop it."""
+        finished = threading.Event()
+        began, worked = time.monotonic(), time.process_time()
+
+        def watch() -> None:
+            while not finished.wait(0.2):
+                if (
+                    time.process_time() - worked > _LONG_WORK
+                    or time.monotonic() - began > _LONG_WAIT
+                ):
+                    with suppress(OSError):
+                        self.flush(warnings_only=True)
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            watcher.join()
 
     def say(self, text: str = "", *, style: str = "") -> None:
         """Prose: on standard output, unless that is kept for one table."""
         self.flush()
         write("", label=text, style=style, error=self.form != "table")
 
-    def files(self, paths: Iterable[Any]) -> None:
+    def files(self, paths: Iterable[str | os.PathLike[str]]) -> None:
         self.say("\nWrote", style="bold")
         for path in paths:
             self.say(f"  {path}")
@@ -70,7 +107,7 @@ class Screen:
         else:
             finite = frame.notna() & ~frame.isin([float("inf"), -float("inf")])
             rows = frame.astype(object).where(finite, None).to_dict("records")
-            lines = ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows)
+            lines = ",\n".join(json.dumps(row, ensure_ascii=False, default=_text) for row in rows)
             sys.stdout.write(f"[\n{lines}\n]\n")
 
 
@@ -91,13 +128,19 @@ def write(text: str, *, label: str = "", style: str = "", error: bool = False) -
     Console(file=stream).print(line, soft_wrap=label.startswith("  "))
 
 
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+    return str(value)
+
+
 def _cells(column: "pd.Series") -> list[str]:
     name = str(column.name)
-    if column.dtype.kind == "b":
-        return ["yes" if value else "no" for value in column]
     if column.dtype.kind != "f":
         counts = column.dtype.kind in "iu" and name in ("rows", "events", "with_cost")
-        cells = [f"{value:,}" if counts else str(value) for value in column.dropna()]
+        cells = [f"{value:,}" if counts else _text(value) for value in column.dropna().tolist()]
     elif name.endswith("_failures") and column.max() >= 0.01:
         cells = [f"{value:,.4f}" for value in column.dropna()]
     elif name == "p_value":

@@ -1,8 +1,9 @@
 """The steps that commands share, from their options to a public function."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 model_argument = click.argument("model")
 
 
-def output(metavar: str, text: str, **settings: Any) -> OptionGroup:
+def output(metavar: str, text: str, **settings: object) -> OptionGroup:
     return OptionGroup("Options", option("-o --output", metavar, text, **settings))
 
 
@@ -25,11 +26,16 @@ def load_model(options: Options) -> "fsc.Model":
     return fsc.paper_model() if options["model"] == "paper" else fsc.load(options["model"])
 
 
-def write_result(result: Any, options: Options) -> list[Path]:
+def write_result(
+    result: "fsc.PriceList | fsc.Evaluation",
+    options: Options,
+    texts: Mapping[str, str] | None = None,
+) -> list[Path]:
+    from fsc._report.results import write_folder
+
     line = shlex.join(["fsc", *(click.get_current_context().obj or ())])
     with busy("Writing"):
-        report = not options["no_report"]
-        return fsc.write_results(result, options["output"], report=report, command=line)
+        return write_folder(result, options["output"], not options["no_report"], line, texts or {})
 
 
 def write_table(frame: "pd.DataFrame", path: str | Path) -> None:

@@ -1,6 +1,6 @@
 """The output folder of a price list or an evaluation."""
 
-import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -8,10 +8,11 @@ import pandas as pd
 from fsc._errors import FscError
 from fsc._evaluation.evaluation import Evaluation
 from fsc._notes import warn
-from fsc._output import PathLike, staged_folder
+from fsc._output import PathLike, expanded, protect, refuse_inputs, staged_folder
 from fsc._report.price_list import PriceList
 from fsc._report.typical import Typical
 from fsc._tables.write import write_csv
+from fsc._work import one_thread
 
 PAGE, WORKBOOK = "report.html", "tariff.xlsx"
 _EVALUATION_TABLES = (
@@ -50,26 +51,57 @@ def write_results(
 
     Returns:
         The files that were written.
+
+    Raises:
+        OutputError: A file cannot be written, or is one that the result was made from.
+
+    Examples:
+        >>> import pandas as pd
+        >>> contracts = pd.DataFrame({"cost": [0, 90, 20, 310], "price": [50, 100, 50, 200]})
+        >>> result = fsc.evaluate(contracts, cost_col="cost", prices=["price"], bins=2)
+        >>> fsc.write_results(result, "judged", report=False)[0].name
+        'contracts.csv'
     """
-    tables = _tables(result)
-    names = ["model.json"] if isinstance(result, PriceList) else []
-    names += tables
+    return write_folder(result, folder, report, command, {})
+
+
+@one_thread()
+def write_folder(
+    result: PriceList | Evaluation,
+    folder: PathLike,
+    report: bool,
+    command: str | None,
+    texts: Mapping[str, str],
+) -> list[Path]:
+    """``write_results``, with more files by their names and texts."""
+    tables, folder = _tables(result), expanded(folder)
     documents = [PAGE, WORKBOOK] if isinstance(result, PriceList) else [PAGE]
-    with staged_folder(folder) as stage:
-        if isinstance(result, PriceList):
-            result.model.save(stage / "model.json")
-        for name, table in tables.items():
-            write_csv(table, stage / name)
-        if report:
-            _write_documents(result, stage, command)
-            names += documents
-    stale = [name for name in documents if name not in names and Path(folder, name).exists()]
+    names = ["model.json"] if isinstance(result, PriceList) else []
+    names += [*tables, *(documents if report else ()), *texts]
+    with protect(*_sources(result)):
+        refuse_inputs(*(folder / name for name in names))
+        with staged_folder(folder) as stage:
+            if isinstance(result, PriceList):
+                result.model.save(stage / "model.json")
+            for name, table in tables.items():
+                write_csv(table, stage / name)
+            for name, text in texts.items():
+                (stage / name).write_bytes(text.encode(errors="replace"))
+            if report:
+                _write_documents(result, stage, command)
+    stale = [name for name in documents if name not in names and (folder / name).exists()]
     if stale:
         warn(
-            f"{os.fspath(folder)} still holds {' and '.join(stale)} from an earlier run, which may "
+            f"{folder} still holds {' and '.join(stale)} from an earlier run, which may "
             "not match the new figures. Delete what is old, or run again with the report."
         )
-    return [Path(folder, name) for name in names]
+    return [folder / name for name in names]
+
+
+def _sources(result: PriceList | Evaluation) -> Sequence[PathLike]:
+    if isinstance(result, PriceList):
+        return getattr(result.fleet._log, "files", [result.fleet._log.source])
+    return getattr(result, "_files", ())
 
 
 def _tables(result: PriceList | Evaluation) -> dict[str, pd.DataFrame]:

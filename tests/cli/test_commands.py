@@ -1,31 +1,15 @@
 import errno
 import io
 import json
-import shlex
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import fsc
-from fsc._cli.main import cli
 
 MODEL = "--joint f3=f1+f2 --failures 'x2 + had(f3)'"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, paper_log):
-    monkeypatch.chdir(tmp_path)
-    paper_log.to_csv("log.csv", index=False)
-
-    def invoke(line, status=0):
-        result = CliRunner().invoke(cli, shlex.split(line), catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result
-
-    return invoke
 
 
 def table(result):
