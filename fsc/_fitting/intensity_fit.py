@@ -1,13 +1,13 @@
 """Maximum likelihood for a failure intensity."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from fsc._arrays import Bools, Floats, distinct_rows, group_rows, run_ends, run_starts, sum_by
+from fsc._arrays import Bools, Floats
 from fsc._errors import ConvergenceError
-from fsc._fitting.likelihood import Groups, Likelihood
+from fsc._fitting.likelihood import Likelihood
+from fsc._fitting.mixture import Mixture, RenewalMixture
 from fsc._fitting.newton import (
     PRIOR_PRECISION,
     Maximum,
@@ -17,29 +17,27 @@ from fsc._fitting.newton import (
     maximise_finite,
     penalised,
 )
-from fsc._formulas.design import Design, code_formula, require_independent
+from fsc._fitting.reduction import Reduced, reduce_intervals
 from fsc._formulas.formula import Formula
+from fsc._json import Json
 from fsc._notes import note, warn
 from fsc._process.baselines import OVERHAUL, baseline_class
-from fsc._process.baselines.derivatives import Ages, Form
+from fsc._process.baselines.derivatives import Form
 from fsc._process.clocks import KAPPA
-from fsc._process.estimates import Z95, Estimates, Profile, clustered, jacobian, wald_p_value
+from fsc._process.estimates import (
+    NONE_SEEN,
+    Z95,
+    Estimates,
+    Profile,
+    clustered,
+    jacobian,
+    wald_p_value,
+)
 from fsc._process.intensity import Intensity, Intervals, parameter_names
 from fsc._words import counted, listed
 
 _FEWEST_FOR_SHAPE = 3
-
-
-@dataclass(frozen=True)
-class _Data:
-    """The intervals, reduced to what the likelihood needs, with centred columns of range 1."""
-
-    design: Design
-    ages: Ages
-    groups: Groups
-    pivot: Floats
-    span: Floats
-    center: Floats
+_AS_GOOD_AS_NONE = 5.0  # The fall in the log of a rate.
 
 
 def fit_intensity(
@@ -51,7 +49,7 @@ def fit_intensity(
     robust: bool = False,
     profile: bool = True,
     shrink: bool = False,
-    options: Mapping[str, float] | None = None,
+    options: Json | None = None,
 ) -> Intensity:
     """Fit one intensity.
 
@@ -60,8 +58,8 @@ def fit_intensity(
     baseline's ``form``.
     """
     option = "--overhauls" if baseline == OVERHAUL else "--failures"
-    data = _reduce(intervals, formula, option, by_machine=frailty or robust)
-    events = len(data.ages.event_age)
+    data = reduce_intervals(intervals, formula, option, frailty=frailty, robust=robust)
+    events = data.failures
     kind = baseline_class(baseline)
     terms = kind.terms
 
@@ -70,9 +68,8 @@ def fit_intensity(
 
     def fit(terms: tuple[str, ...]) -> Intensity:
         form = kind.form(data.ages, terms, options or {})
-        return _Fit(data, baseline, form, frailty, shrink).intensity(
-            robust and not frailty, profile
-        )
+        found = _Fit(data, baseline, form, frailty, shrink)
+        return replace(found.intensity(robust and not frailty, profile), usage=intervals.usage)
 
     if KAPPA in terms and not data.ages.visit_age.any():
         note("No time at risk follows a maintenance visit, so kappa is left out.")
@@ -110,52 +107,19 @@ def _failure(baseline: str, events: int) -> ConvergenceError:
     )
 
 
-def _reduce(intervals: Intervals, formula: Formula, option: str, by_machine: bool) -> _Data:
-    profile, profiles = distinct_rows(intervals.variables[formula.variables])
-    design = code_formula(formula, profiles)
-    matrix = design.matrix(profiles)
-    require_independent(design, matrix, option)
-    if by_machine:
-        group, first = group_rows([intervals.machine, profile], len(profile))
-        matrix = np.asfortranarray(matrix[profile[first]])
-        machine, machine_rows = group_rows([intervals.machine[first]], len(first))
-    else:
-        group, machine, machine_rows = profile, np.zeros(len(matrix), np.int64), np.zeros(1, int)
-
-    # The integrals over adjoining intervals add up to the integral over their union.
-    opens = run_starts(group, intervals.visit_age)
-    opens[1:] |= intervals.start[1:] != intervals.stop[:-1]
-    failed = np.flatnonzero(intervals.events)
-    failed = np.repeat(failed, intervals.events[failed])
-    unit = float(intervals.stop[failed].mean())
-    first_rows = np.flatnonzero(opens)
-    ages = Ages(
-        unit,
-        intervals.start[first_rows] / unit,
-        intervals.stop[run_ends(opens)] / unit,
-        intervals.visit_age[first_rows] / unit,
-        group[first_rows],
-        len(matrix),
-        intervals.stop[failed] / unit,
-        intervals.visit_age[failed] / unit,
-    )
-    weight = sum_by(ages.group, ages.stop - ages.start, ages.groups)
-    mean = weight @ matrix / weight.sum()
-    deviation = np.sqrt(weight @ (matrix - mean) ** 2 / weight.sum())
-    span = np.ptp(matrix, axis=0)
-    far = (np.abs(mean) > 10 * deviation) & ~((matrix == 0) | (matrix == 1)).all(axis=0)
-    for name, value in zip(np.array(design.names)[far], mean[far], strict=True):
-        note(f"{option}: '{name}' lies far from 0, so it stays centred at its mean, {value:g}.")
-    # Around the failures' mean, an effect can run to infinity without moving the baseline.
-    pivot = np.bincount(group[failed], minlength=len(matrix)) @ matrix / len(failed)
-    groups = Groups((matrix - pivot) / span, machine, len(machine_rows), group[failed])
-    return _Data(design, ages, groups, pivot, span, np.where(far, mean, 0.0))
+def _likelihood(data: Reduced, baseline: str, form: Form, frailty: bool) -> Likelihood:
+    if data.alternatives is None:
+        return Likelihood(form, data.groups, frailty)
+    renews = baseline == OVERHAUL and "shape" in form.terms
+    return (RenewalMixture if renews else Mixture)(form, data, frailty)
 
 
 class _Fit:
-    def __init__(self, data: _Data, baseline: str, form: Form, frailty: bool, shrink: bool) -> None:
+    def __init__(
+        self, data: Reduced, baseline: str, form: Form, frailty: bool, shrink: bool
+    ) -> None:
         self.data, self.baseline, self.form = data, baseline, form
-        self.likelihood = parts = Likelihood(form, data.groups, frailty)
+        self.likelihood = parts = _likelihood(data, baseline, form, frailty)
         self.names = parameter_names(baseline, form.terms, data.design, frailty)
         is_effect = np.zeros(len(self.names), dtype=bool)
         is_effect[parts.effects] = True
@@ -222,7 +186,7 @@ class _Fit:
 
     def intensity(self, robust: bool, profile: bool) -> Intensity:
         best, data = self.best, self.data
-        covariance = best.covariance()
+        self._covariance = covariance = best.covariance()
         # tr[(J + P)^-1 J] = parameters - tr[(J + P)^-1 P], for information J and penalty P.
         effective = len(self.names) - float((covariance * self.penalty).sum())
         if robust:
@@ -234,7 +198,6 @@ class _Fit:
         on_bound = {j: self._position(j) for j in np.flatnonzero(~best.free).tolist()}
         for i in on_bound.values():
             covariance[i] = covariance[:, i] = 0.0
-        events = len(data.ages.event_age)
         precision = self.precision + np.diag(self.penalty)
         prior = 0.5 * best.point @ (self.penalty + np.diag(self.precision)) @ best.point
         shrunk = np.flatnonzero(self.precision)
@@ -242,8 +205,8 @@ class _Fit:
             self.names,
             self._natural(best.point),
             covariance,
-            float(best.value + prior - events * np.log(data.ages.unit)),
-            events,
+            float(best.value + prior + data.constant),
+            data.failures,
             {i: self._profile(j, i) for j, i in on_bound.items()} if profile else {},
             {
                 j: float(precision[j] / slopes[j, j] ** 2)
@@ -251,6 +214,7 @@ class _Fit:
                 if precision[j]
             },
             effective_parameters=effective if self.penalty.any() else None,
+            ends={j: self._ends(j) for j in shrunk.tolist()} if profile else {},
         )
         if len(shrunk):
             warn(
@@ -264,6 +228,31 @@ class _Fit:
             p_value = wald_p_value(np.sqrt(statistic)) / 2 if best.free[-1] else 1.0
             estimates = replace(estimates, p_values={len(self.names) - 1: p_value})
         return Intensity(self.baseline, data.design, data.center, estimates, self.form.settings())
+
+    def _ends(self, j: int) -> Floats:
+        """The steps to the ends of the interval of an effect that has a level with no failures.
+
+        At one end the level's rate is as good as 0. At the other, no failure had a chance of 2.5%.
+        """
+        from scipy.optimize import brentq
+
+        best, parts = self.best, self.likelihood
+        # The others follow along the likelihood's ridge: where the empty level is the base, all
+        # of its factor's effects move as one.
+        ridge = self._covariance[j] / self._covariance[j, j] * np.sign(best.point[j])
+
+        def moved(distance: float) -> Floats:
+            return np.clip(best.point + distance * ridge, parts.lower, parts.upper)
+
+        with np.errstate(all="ignore"):
+            floor = max(parts.value(moved(0)), parts.value(moved(_AS_GOOD_AS_NONE))) - NONE_SEEN
+            near, far = 0.0, -1.0
+            while far > -100 and parts.value(moved(far)) > floor:
+                near, far = far, far - 2
+            if parts.value(moved(far)) < floor:
+                far = brentq(lambda t: parts.value(moved(t)) - floor, near, far, xtol=1e-5)
+        ends = np.array([self._natural(moved(t)) for t in (_AS_GOOD_AS_NONE, far)])
+        return ends - self._natural(best.point)
 
     def _position(self, working: int) -> int:
         """The reported parameter that is on a bound when this working one is."""
@@ -291,7 +280,7 @@ class _Fit:
             edge = found.point
             return found.value - floor
 
-        near, far = 0.0, min(1 / np.sqrt(len(self.data.ages.event_age)), room)
+        near, far = 0.0, min(1 / np.sqrt(self.data.failures), room)
         while (inside := excess(far) > 0) and far < room:
             near, far = far, min(4 * far, room)
         if not inside:

@@ -1,12 +1,13 @@
 """The log-likelihood of a failure intensity, with or without gamma frailty."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from fsc._arrays import Floats, Ints, sum_by
-from fsc._process.baselines.derivatives import Derivatives, Form
+from fsc._process.baselines.derivatives import Form
 from fsc._process.frailty import frailty_posterior_mean
 
 
@@ -18,6 +19,7 @@ class Groups:
     machine: Ints
     machines: int
     event_group: Ints
+    offset: Floats  # Added to the log rate, with no coefficient.
 
 
 class Likelihood:
@@ -25,9 +27,8 @@ class Likelihood:
 
     def __init__(self, form: Form, groups: Groups, frailty: bool) -> None:
         self.form, self.groups, self.frailty = form, groups, frailty
-        self._events = np.bincount(groups.event_group, minlength=len(groups.machine))
-        self._event_sum = self._events @ groups.matrix
-        self._failures = sum_by(groups.machine, self._events, groups.machines)
+        self.events = np.bincount(groups.event_group, minlength=len(groups.machine))
+        self.failures = sum_by(groups.machine, self.events, groups.machines)
         self.baseline = slice(0, len(form.start))
         self.effects = slice(len(form.start), len(form.start) + groups.matrix.shape[1])
         width = groups.matrix.shape[1]
@@ -36,71 +37,114 @@ class Likelihood:
         self.upper = np.r_[form.upper, np.full(width + frailty, np.inf)]
 
     def __call__(self, point: Floats) -> tuple[float, Floats, Floats]:
-        base, effects, groups = self.baseline, self.effects, self.groups
-        both = slice(0, effects.stop)
-        events = self.form.events(point[base])
-        value = float(events.value.sum() + self._event_sum @ point[effects])
-        gradient, hessian = np.zeros(len(point)), np.zeros((len(point), len(point)))
-        gradient[base], gradient[effects] = events.slope.sum(axis=0), self._event_sum
-        hessian[base, base] = events.curvature(np.ones(len(events.value)))
+        return Evaluation(self, point).total(np.ones(self.groups.machines))
 
-        risk, expected, slopes, exposure = self._expected(point)
-        if self.frailty:
-            total = sum_by(groups.machine, expected, groups.machines)
-            by_machine = sum_by(groups.machine, slopes, groups.machines)
-            mixed = _GammaMixture(point[-1], self._failures, total)
-            value += mixed.value
-            gradient[-1], hessian[-1, -1] = mixed.by_variance, mixed.by_variance_twice
-            hessian[both, -1] = hessian[-1, both] = mixed.by_both @ by_machine
-            hessian[both, both] += by_machine.T @ (mixed.by_total_twice[:, None] * by_machine)
-            weight = mixed.posterior_mean[groups.machine]
-            slopes *= weight[:, None]
-            risk = risk * weight
-        else:
-            value -= expected.sum()
-        gradient[both] -= slopes.sum(axis=0)
-        cross = groups.matrix.T @ slopes
-        hessian[effects, both] -= cross
-        hessian[base, effects] -= cross[:, base].T
-        hessian[base, base] -= exposure.curvature(risk)
-        return value, gradient, hessian
+    def value(self, point: Floats) -> float:
+        return float(Evaluation(self, point).values().sum())
 
     def machine_scores(self, point: Floats) -> Floats:
-        """Each machine's share of the gradient, without frailty."""
-        groups = self.groups
-        scores = -self._expected(point)[2]
-        scores[:, self.effects] += self._events[:, None] * groups.matrix
-        event_scores = self.form.events(point[self.baseline]).slope
-        scores[:, self.baseline] += sum_by(groups.event_group, event_scores, len(scores))
-        return sum_by(groups.machine, scores, groups.machines)
+        return Evaluation(self, point).scores()
 
-    def _expected(self, point: Floats) -> tuple[Floats, Floats, Floats, Derivatives]:
-        """Per group: relative risk, expected failures, their gradient, the baseline's integral."""
-        exposure = self.form.exposure(point[self.baseline])
-        risk = np.exp(self.groups.matrix @ point[self.effects])
-        expected = risk * exposure.value
-        slopes = np.empty((len(risk), self.effects.stop), order="F")
-        slopes[:, self.baseline] = risk[:, None] * exposure.slope
-        slopes[:, self.effects] = expected[:, None] * self.groups.matrix
-        return risk, expected, slopes, exposure
+
+class Evaluation:
+    """A likelihood at one point.
+
+    A machine with ``n`` failures where ``H`` are expected adds the log rates at its failures, and
+    ``-H`` or, with a frailty ``Z``, ``log E[Z**n * exp(-Z * H)]``.
+    """
+
+    def __init__(self, likelihood: Likelihood, point: Floats) -> None:
+        self._of, self._size = likelihood, len(point)
+        groups, own = likelihood.groups, point[likelihood.baseline]
+        self._log_rates = likelihood.form.events(own)
+        self._exposure = likelihood.form.exposure(own)
+        self._log_risk = groups.matrix @ point[likelihood.effects] + groups.offset
+        self._risk = np.exp(self._log_risk)
+        self._expected = self._risk * self._exposure.value
+        self._mixed = None
+        if likelihood.frailty:
+            total = self._by_machine(self._expected)
+            self._mixed = _GammaMixture(point[-1], likelihood.failures, total)
+
+    def _by_machine(self, by_group: Floats) -> Floats:
+        return sum_by(self._of.groups.machine, by_group, self._of.groups.machines)
+
+    def _by_group(self, by_event: Floats) -> Floats:
+        return sum_by(self._of.groups.event_group, by_event, len(self._risk))
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        """The gradient of each group's expected failures."""
+        of = self._of
+        slopes = np.empty((len(self._risk), of.effects.stop), order="F")
+        slopes[:, of.baseline] = self._risk[:, None] * self._exposure.slope
+        slopes[:, of.effects] = self._expected[:, None] * of.groups.matrix
+        return slopes
+
+    def values(self) -> Floats:
+        """Each machine's log-likelihood."""
+        log_rates = self._by_group(self._log_rates.value) + self._of.events * self._log_risk
+        if self._mixed:
+            return self._by_machine(log_rates) + self._mixed.values
+        return self._by_machine(log_rates - self._expected)
+
+    def scores(self) -> Floats:
+        """Each machine's gradient."""
+        of, mixed = self._of, self._mixed
+        scores = self._slopes * -(mixed.posterior_mean[of.groups.machine, None] if mixed else 1)
+        scores[:, of.effects] += of.events[:, None] * of.groups.matrix
+        scores[:, of.baseline] += self._by_group(self._log_rates.slope)
+        scores = self._by_machine(scores)
+        return np.c_[scores, mixed.by_variance] if mixed else scores
+
+    def total(self, weights: Floats) -> tuple[float, Floats, Floats]:
+        """The sum over machines, each with its weight, and that sum's gradient and Hessian."""
+        of, mixed, groups = self._of, self._mixed, self._of.groups
+        base, effects, both = of.baseline, of.effects, slice(0, of.effects.stop)
+        weight = weights[groups.machine]
+        event_weight, events = weight[groups.event_group], weight * of.events
+        value = event_weight @ self._log_rates.value + events @ self._log_risk
+        gradient, hessian = np.zeros(self._size), np.zeros((self._size, self._size))
+        gradient[base] = event_weight @ self._log_rates.slope
+        gradient[effects] = events @ groups.matrix
+        hessian[base, base] = self._log_rates.curvature(event_weight)
+        if mixed:
+            slopes = self._by_machine(self._slopes)
+            value += weights @ mixed.values
+            gradient[-1] = weights @ mixed.by_variance
+            hessian[-1, -1] = weights @ mixed.by_variance_twice
+            hessian[both, -1] = hessian[-1, both] = (weights * mixed.by_both) @ slopes
+            hessian[both, both] += slopes.T @ ((weights * mixed.by_total_twice)[:, None] * slopes)
+            weight = weight * mixed.posterior_mean[groups.machine]
+        else:
+            value -= weight @ self._expected
+        gradient[both] -= weight @ self._slopes
+        cross = (groups.matrix.T * weight) @ self._slopes
+        hessian[effects, both] -= cross
+        hessian[base, effects] -= cross[:, base].T
+        hessian[base, base] -= self._exposure.curvature(weight * self._risk)
+        return float(value), gradient, hessian
 
 
 class _GammaMixture:
-    """``sum(log E[Z**n * exp(-Z * H)])`` and its derivatives, exact down to variance 0."""
+    """``log E[Z**n * exp(-Z * H)]`` by machine, and its derivatives, exact down to variance 0."""
 
     def __init__(self, variance: float, failures: Floats, total: Floats) -> None:
         x = variance * total
         inverse = 1 / (1 + x)
         ratio, slope, curve = _log1p_over_x(x)
-        # Each machine with more than j failures adds log(1 + j * variance).
-        beyond = len(failures) - np.cumsum(np.bincount(failures.astype(np.int64)))
-        j = np.arange(len(beyond))
+        # A machine with n failures adds log(1 + j * variance) for each j below n.
+        counts = failures.astype(np.int64)
+        j = np.arange(counts.max(initial=0))
         share = j / (1 + j * variance)
-        self.value = beyond @ np.log1p(j * variance) - failures @ np.log1p(x) - total @ ratio
-        self.by_variance = beyond @ share - failures @ (total * inverse) - total**2 @ slope
-        self.by_variance_twice = (
-            -beyond @ share**2 + failures @ (total * inverse) ** 2 - total**3 @ curve
+        logs, shares, squares = (
+            np.r_[0.0, np.cumsum(term)][counts]
+            for term in (np.log1p(j * variance), share, share**2)
         )
+        self.values = logs - failures * np.log1p(x) - total * ratio
+        self.value = self.values.sum()
+        self.by_variance = shares - failures * total * inverse - total**2 * slope
+        self.by_variance_twice = failures * (total * inverse) ** 2 - squares - total**3 * curve
         self.posterior_mean = frailty_posterior_mean(variance, failures, total)
         self.by_total_twice = variance * self.posterior_mean * inverse
         self.by_both = (total - failures) * inverse**2

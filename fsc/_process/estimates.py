@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from math import erfc, inf, sqrt
+from dataclasses import asdict, dataclass, field, replace
+from math import erfc, inf, log, sqrt
 from statistics import NormalDist
 from typing import Any
 
@@ -16,6 +16,8 @@ from fsc._json import Json, json_numbers
 
 COLUMNS = ["component", "term", "estimate", "std_error", "conf_low", "conf_high", "p_value"]
 Z95 = NormalDist().inv_cdf(0.975)
+# The upper end of the exact 95% interval for the mean of a Poisson count that was 0.
+NONE_SEEN = -log(0.025)
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,9 @@ class Estimates:
     p_values: Mapping[int, float] = field(default_factory=dict)
     # What AIC and BIC count, where a penalty makes that less than the number of parameters.
     effective_parameters: float | None = None
+    # For the effect of a level with no failures, whose likelihood is far from a normal's: the
+    # change in all parameters from the estimate to each end of its 95% interval.
+    ends: Mapping[int, Floats] = field(default_factory=dict)
     # Set by the part that holds these estimates, so not in the file.
     bounds: Mapping[int, Bounds] = field(default_factory=dict)
 
@@ -150,6 +155,8 @@ class Estimates:
             low, high = value / spread, value * spread
         else:
             low, high = max(value - Z95 * error, bounds.low), min(value + Z95 * error, bounds.high)
+        if i in self.ends:
+            low, high = sorted(value + self.ends[i][:, i])
         null = 1.0 if term == "shape" else 0.0
         p_value = wald_p_value((value - null) / error) if error else np.nan
         return component, term, value, error, low, high, self.p_values.get(i, p_value)
@@ -168,11 +175,32 @@ class Estimates:
         for profile in self.profiles.values():
             yield np.array(profile.step) / Z95
 
+    def at_ends(self) -> Iterator["Estimates"]:
+        """These estimates moved to each of ``ends``, two for each level with no failures."""
+        if not self.ends:
+            return
+        bounds = [self.bounds_of(i) for i in range(len(self.names))]
+        # After with_parameters, a step can lead out of bounds.
+        low = [
+            1e-9 * x if b.on_log_scale else b.low for x, b in zip(self.values, bounds, strict=True)
+        ]
+        for step in np.concatenate(list(self.ends.values())):
+            yield replace(self, values=np.clip(self.values + step, low, [b.high for b in bounds]))
+
+    def without_ends(self) -> "Estimates":
+        """Only the uncertainty that ``at_ends`` does not cover: those effects count as known."""
+        known, shared = list(self.ends), self.covariance[list(self.ends)]
+        covariance = self.covariance - shared.T @ np.linalg.pinv(shared[:, known]) @ shared
+        covariance[known] = covariance[:, known] = 0.0
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0.0))
+        return replace(self, covariance=covariance, ends={})
+
     def to_json(self) -> Json:
         extras: Mapping[str, Mapping[int, Any]] = {
             "profile": {i: asdict(profile) for i, profile in self.profiles.items()},
             "prior_precision": self.priors,
             "p_value": self.p_values,
+            "steps_to_ends": {i: steps.tolist() for i, steps in self.ends.items()},
         }
         effective = {"effective_parameters": self.effective_parameters}
         return {
@@ -211,6 +239,7 @@ class Estimates:
             {i: float(value) for i, value in extra("prior_precision").items()},
             {i: float(value) for i, value in extra("p_value").items()},
             float(entry["effective_parameters"]) if "effective_parameters" in entry else None,
+            {i: json_numbers(v).reshape(2, size) for i, v in extra("steps_to_ends").items()},
         )
 
 

@@ -1,4 +1,4 @@
-"""A fitted or hand-written failure intensity, and the intervals that it applies to."""
+"""A fitted or hand-written failure intensity."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,51 +6,27 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints, distinct_rows
+from fsc._arrays import Floats, distinct_rows
 from fsc._errors import ModelError
 from fsc._formulas.design import Design
-from fsc._history.fleet import Fleet, visit_age
 from fsc._json import Json, json_numbers
 from fsc._process.baselines import OVERHAUL, baseline_class
 from fsc._process.clocks import Wear
 from fsc._process.estimates import Estimates
+from fsc._process.intervals import Intervals
+from fsc._process.usage import EXPONENT, Usage
 
-
-@dataclass(frozen=True)
-class Intervals:
-    """Counting-process rows on the clock that an overhaul restarts."""
-
-    machine: Ints
-    start: Floats
-    stop: Floats
-    visit_age: Floats
-    events: Ints
-    variables: pd.DataFrame
-
-    @classmethod
-    def of(cls, fleet: Fleet, variables: list[str], *, catastrophic: bool = False) -> "Intervals":
-        """The fleet's intervals at risk, in the order of ``fleet.intervals()``."""
-        line = fleet._timeline
-        at_risk = line.at_risk
-        rows = slice(None) if at_risk.all() else at_risk
-        overhaul = line.last_overhaul[rows]
-        return cls(
-            line.machine[rows],
-            line.start[rows] - overhaul,
-            line.stop[rows] - overhaul,
-            np.zeros(len(overhaul)) if catastrophic else visit_age(overhaul, line.last_pm[rows]),
-            (line.catastrophic.view(np.int8) if catastrophic else line.minor)[rows],
-            fleet._variables(variables).iloc[rows],
-        )
+__all__ = ["Intensity", "Intervals", "parameter_names"]
 
 
 def parameter_names(
-    baseline: str, terms: tuple[str, ...], design: Design, frailty: bool
+    baseline: str, terms: tuple[str, ...], design: Design, frailty: bool, exponent: bool = False
 ) -> tuple[tuple[str, str], ...]:
     own, effects = ("catastrophic",) * 2 if baseline == OVERHAUL else ("baseline", "minor")
     return (
         *((own, term) for term in terms),
         *((effects, name) for name in design.names),
+        *[EXPONENT] * exponent,
         *[("frailty", "variance")] * frailty,
     )
 
@@ -64,6 +40,10 @@ class Intensity:
     center: Floats  # Zero, except for a covariate so far from 0 that exp() would overflow.
     estimates: Estimates
     settings: Json = field(default_factory=dict)  # Of the baseline, such as the edges of bands.
+    # Both intensities have the same. The exponent is among the estimates of the first.
+    usage: Usage | None = None
+    # On the catastrophic one: a machine first seen at a later age may have been overhauled.
+    unknown_past: bool = False
     wear: Wear = field(init=False)
 
     def __post_init__(self) -> None:
@@ -72,7 +52,12 @@ class Intensity:
         if bounds != self.estimates.bounds:
             object.__setattr__(self, "estimates", replace(self.estimates, bounds=bounds))
         object.__setattr__(self, "wear", kind.wear(self.terms, self.settings))
-        expected = parameter_names(self.baseline, tuple(self.terms), self.design, self.has_frailty)
+        if own := EXPONENT in self.estimates.names and self.usage is not None:
+            exponent = float(self.estimates.values[self.estimates.names.index(EXPONENT)])
+            object.__setattr__(self, "usage", self.usage and replace(self.usage, exponent=exponent))
+        expected = parameter_names(
+            self.baseline, tuple(self.terms), self.design, self.has_frailty, own
+        )
         if self.estimates.names != expected or len(self.center) != len(self.design.columns):
             raise ModelError("The intensity's parameters do not match its columns.")
 
@@ -88,6 +73,7 @@ class Intensity:
     def terms(self) -> dict[str, float]:
         """The baseline's parameters."""
         count = len(self.estimates.names) - len(self.design.columns) - self.has_frailty
+        count -= EXPONENT in self.estimates.names
         pairs = zip(self.estimates.names[:count], self.estimates.values, strict=False)
         return {term: float(value) for (_, term), value in pairs}
 
@@ -104,10 +90,35 @@ class Intensity:
         codes, profiles = distinct_rows(intervals.variables[self.design.variables])
         return self.relative_risk(profiles)[codes]
 
+    def speed(self, usage_rates: Floats) -> Floats:
+        """How fast machines age at these usage rates: 1 unless the model has a usage exponent."""
+        return self.usage.speed(usage_rates) if self.usage else np.ones(np.shape(usage_rates))
+
+    def following(self, other: "Intensity") -> "Intensity":
+        """This intensity with the usage exponent of ``other``."""
+        return self if self.usage == other.usage else replace(self, usage=other.usage)
+
+    def rate(self, intervals: Intervals) -> Floats:
+        """The intensity at the end of each interval, at frailty 1 and on the clocks as they are."""
+        speed = intervals.speed(self.usage)
+        rows = intervals.at_speed(speed)
+        rate = self.interval_risks(rows) * self.wear.hazard(rows.stop, rows.visit_age)
+        return rate if speed is None else speed * rate
+
     def expected(self, intervals: Intervals) -> Floats:
-        """The intensity's integral over each interval, at frailty 1."""
-        integral = self.wear.between(intervals.start, intervals.stop, intervals.visit_age)
-        return self.interval_risks(intervals) * integral
+        """The intensity's integral over each interval, at frailty 1.
+
+        Where the last overhaul is not known, it is the mean over the possible ones.
+        """
+        rows = intervals.at_speed(intervals.speed(self.usage))
+        integral = self.wear.between(rows.start, rows.stop, rows.visit_age)
+        expected = self.interval_risks(rows) * integral
+        if intervals.past is not None and intervals.unsure is not None:
+            unsure = np.flatnonzero(intervals.unsure)
+            position = intervals.past.position(intervals.machine[unsure])
+            cases = zip(intervals.past.chances.T, intervals.alternatives(unsure), strict=True)
+            expected[unsure] = sum(chance[position] * self.expected(case) for chance, case in cases)
+        return expected
 
     def to_json(self) -> Json:
         return {
@@ -115,6 +126,8 @@ class Intensity:
             **({"baseline_settings": self.settings} if self.settings else {}),
             "design": self.design.to_json(),
             "center": self.center.tolist(),
+            **({"usage": self.usage.to_json()} if self.usage else {}),
+            **({"earlier_overhauls": "unknown"} if self.unknown_past else {}),
             **self.estimates.to_json(),
         }
 
@@ -122,4 +135,7 @@ class Intensity:
     def from_json(cls, entry: Json) -> "Intensity":
         design, center = Design.from_json(entry["design"]), json_numbers(entry["center"])
         settings = dict(entry.get("baseline_settings", {}))
-        return cls(entry["baseline"], design, center, Estimates.from_json(entry), settings)
+        usage = Usage.from_json(entry["usage"]) if "usage" in entry else None
+        unknown = {"none": False, "unknown": True}[entry.get("earlier_overhauls", "none")]
+        estimates = Estimates.from_json(entry)
+        return cls(entry["baseline"], design, center, estimates, settings, usage, unknown)

@@ -4,9 +4,9 @@ import pytest
 from scipy import optimize, stats
 
 import fsc
-from fsc._fitting.intensity_fit import _reduce
 from fsc._fitting.likelihood import Likelihood
 from fsc._fitting.newton import maximise
+from fsc._fitting.reduction import reduce_intervals
 from fsc._formulas.formula import parse_formula
 from fsc._process.baselines import BASELINES
 from fsc._process.intensity import Intervals
@@ -29,7 +29,9 @@ def plain_log_likelihood(rows, alpha, kappa, gamma, beta=0.0):
 @pytest.mark.parametrize("variance", [None, 0.001, 0.7])
 def test_the_derivatives_are_the_numerical_ones(fleet, baseline, variance):
     formula = parse_formula("x1 + had(f3)", ["x1"])
-    data = _reduce(Intervals.of(fleet, formula.variables), formula, "", by_machine=True)
+    data = reduce_intervals(
+        Intervals.of(fleet, formula.variables), formula, "", frailty=True, robust=False
+    )
     form = BASELINES[baseline].form(data.ages, BASELINES[baseline].terms, {})
     likelihood = Likelihood(form, data.groups, variance is not None)
     point = likelihood.start + 0.2

@@ -48,9 +48,12 @@ class BandsBaseline(Baseline):
         return np.interp(cumulative, self._totals, self._starts) + beyond / self.rates[-1]
 
     @classmethod
-    def form(cls, ages: Ages, terms: tuple[str, ...], options: Mapping[str, float]) -> Form:
-        """The options are ``bands``, their number, and ``step_sd``: the smaller, the smoother."""
-        return BandsForm(ages, int(options.get("bands", BANDS)), options.get("step_sd", STEP_SD))
+    def form(cls, ages: Ages, terms: tuple[str, ...], options: Json) -> Form:
+        """Options: the number of ``bands`` or their ``edges``; a lower ``step_sd`` is smoother."""
+        edges = options.get("edges")
+        if edges is None:
+            edges = ages.unit * _exposure_quantiles(ages, int(options.get("bands", BANDS)))
+        return BandsForm(ages, np.array(edges, dtype=float), options.get("step_sd", STEP_SD))
 
     @classmethod
     def build(cls, values: Mapping[str, float], settings: Json) -> Self:
@@ -92,13 +95,14 @@ def _exposure_quantiles(ages: Ages, count: int) -> Floats:
 class BandsForm(Form):
     """The log rate of each band, less ``sum(diff(log rate)**2) / (2 * step_sd**2)``."""
 
-    def __init__(self, ages: Ages, count: int, step_sd: float) -> None:
-        self._unit, self._edges = ages.unit, _exposure_quantiles(ages, count)
+    def __init__(self, ages: Ages, edges: Floats, step_sd: float) -> None:
+        self._unit, self._edges = ages.unit, edges
+        count, edges = len(edges) + 1, edges / ages.unit
         self._time = np.empty((ages.groups, count), order="F")
-        for band, (low, high) in enumerate(pairwise([0.0, *self._edges, np.inf])):
+        for band, (low, high) in enumerate(pairwise([0.0, *edges, np.inf])):
             inside = np.clip(ages.stop, low, high) - np.clip(ages.start, low, high)
             self._time[:, band] = sum_by(ages.group, inside, ages.groups)
-        self._event_band = _band(self._edges, ages.event_age)
+        self._event_band = _band(edges, ages.event_age)
         self._event_slope = np.eye(count)[self._event_band]
         self.terms = self.working = _terms(self.settings()["edges"])
         self.start = np.full(count, np.log(ages.mean_rate))
@@ -118,4 +122,4 @@ class BandsForm(Form):
         return dict(zip(self.terms, np.exp(point) * factor / self._unit, strict=True))
 
     def settings(self) -> Json:
-        return {"edges": (self._edges * self._unit).tolist()}
+        return {"edges": self._edges.tolist()}

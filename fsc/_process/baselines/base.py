@@ -28,6 +28,7 @@ class Baseline(ABC):
     optional: ClassVar[tuple[str, ...]] = (KAPPA,)
     # For the terms that are not simply positive.
     bounds: ClassVar[Mapping[str, Bounds]] = {}
+    smooth: ClassVar[bool] = False  # The rate is known to have no jumps.
 
     @abstractmethod
     def hazard(self, age: Floats) -> Floats: ...
@@ -60,7 +61,7 @@ class Baseline(ABC):
         return 1.0
 
     @classmethod
-    def form(cls, ages: Ages, terms: tuple[str, ...], options: Mapping[str, float]) -> Form:
+    def form(cls, ages: Ages, terms: tuple[str, ...], options: Json) -> Form:
         """The derivatives that fit ``terms`` to ``ages``."""
         return NumericalForm(cls, ages, terms)
 

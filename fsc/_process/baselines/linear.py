@@ -8,6 +8,7 @@ import numpy as np
 
 from fsc._arrays import Floats, sum_by
 from fsc._errors import ModelError
+from fsc._json import Json
 from fsc._process.baselines.base import Baseline
 from fsc._process.baselines.derivatives import Ages, Derivatives, Form
 from fsc._process.clocks import KAPPA, Wear
@@ -21,6 +22,7 @@ class LinearBaseline(Baseline):
     alpha: float
     gamma: float
     name = "linear"
+    smooth = True
     terms = ("alpha", KAPPA, "gamma")
     bounds: ClassVar[Mapping[str, Bounds]] = {"alpha": NOT_NEGATIVE, "gamma": NOT_NEGATIVE}
 
@@ -39,7 +41,7 @@ class LinearBaseline(Baseline):
         return 2 * cumulative / (self.gamma + np.sqrt(self.gamma**2 + 2 * self.alpha * cumulative))
 
     @classmethod
-    def form(cls, ages: Ages, terms: tuple[str, ...], options: Mapping[str, float]) -> Form:
+    def form(cls, ages: Ages, terms: tuple[str, ...], options: Json) -> Form:
         return AdditiveForm(ages, terms)
 
 
@@ -49,6 +51,7 @@ class ConstantBaseline(Baseline):
 
     rate: float
     name = "constant"
+    smooth = True
     terms = ("rate",)
 
     def hazard(self, age: Floats) -> Floats:
@@ -61,7 +64,7 @@ class ConstantBaseline(Baseline):
         return cumulative / self.rate
 
     @classmethod
-    def form(cls, ages: Ages, terms: tuple[str, ...], options: Mapping[str, float]) -> Form:
+    def form(cls, ages: Ages, terms: tuple[str, ...], options: Json) -> Form:
         return AdditiveForm(ages, terms)
 
 

@@ -1,12 +1,12 @@
 """The Weibull baseline, of minor and of catastrophic failures."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from fsc._arrays import Floats, sum_by
+from fsc._json import Json
 from fsc._process.baselines.base import Baseline
 from fsc._process.baselines.derivatives import Ages, Derivatives, Form
 from fsc._process.baselines.linear import AdditiveForm, ConstantBaseline
@@ -22,6 +22,7 @@ class WeibullBaseline(Baseline):
     shape: float
     scale: float
     name = "weibull"
+    smooth = True
     terms: ClassVar[tuple[str, ...]] = ("shape", "scale", KAPPA)
 
     def hazard(self, age: Floats) -> Floats:
@@ -39,7 +40,7 @@ class WeibullBaseline(Baseline):
         return min(self.shape, 1.0)
 
     @classmethod
-    def form(cls, ages: Ages, terms: tuple[str, ...], options: Mapping[str, float]) -> Form:
+    def form(cls, ages: Ages, terms: tuple[str, ...], options: Json) -> Form:
         return WeibullForm(ages, terms) if "shape" in terms else AdditiveForm(ages, terms)
 
     def extends(self, other: Baseline) -> bool:
