@@ -47,13 +47,13 @@ def read_model_file(path: PathLike, build: Callable[[Json], Built]) -> Built:
         document = json.loads(expanded(path).read_bytes())
     except OSError as error:
         raise ModelError(
-            f"Cannot read the model {path}: {error.strerror}. Give the model.json that fsc price "
-            "or fsc fit -o wrote."
+            f"Cannot read the model {path}: {error.strerror}. Give the file of a saved model, "
+            "such as the model.json among a price list's results."
         ) from None
     except (ValueError, RecursionError) as error:
         raise _damaged(path, f"it is not valid JSON ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ModelError(f"{path} is not an fsc model file. Write one with fsc fit LOG -o FILE.")
+        raise ModelError(f"{path} is not an fsc model file. Fit a model, and save it.")
     version = document.get("format_version")
     if type(version) is not int or version < 1:
         raise _damaged(path, f"its format_version is {version!r}")
