@@ -1,12 +1,15 @@
 """Maximum likelihood for a failure intensity."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fsc._arrays import Bools, Floats
 from fsc._errors import ConvergenceError
+from fsc._fitting.credibility import Shrunk
 from fsc._fitting.likelihood import Likelihood
+from fsc._fitting.likelihood_intervals import Peak
 from fsc._fitting.mixture import Mixture, RenewalMixture
 from fsc._fitting.newton import (
     PRIOR_PRECISION,
@@ -17,6 +20,7 @@ from fsc._fitting.newton import (
     maximise_finite,
     penalised,
 )
+from fsc._fitting.random_levels import fit_levels, with_levels
 from fsc._fitting.reduction import Reduced, reduce_intervals
 from fsc._formulas.formula import Formula
 from fsc._json import Json
@@ -25,8 +29,6 @@ from fsc._process.baselines import OVERHAUL, baseline_class
 from fsc._process.baselines.derivatives import Form
 from fsc._process.clocks import KAPPA
 from fsc._process.estimates import (
-    NONE_SEEN,
-    Z95,
     Estimates,
     Profile,
     clustered,
@@ -37,7 +39,6 @@ from fsc._process.intensity import Intensity, Intervals, parameter_names
 from fsc._words import counted, listed
 
 _FEWEST_FOR_SHAPE = 3
-_AS_GOOD_AS_NONE = 5.0  # The fall in the log of a rate.
 
 
 def fit_intensity(
@@ -69,8 +70,13 @@ def fit_intensity(
     def fit(terms: tuple[str, ...]) -> Intensity:
         form = kind.form(data.ages, terms, options or {})
         found = _Fit(data, baseline, form, frailty, shrink)
+        if data.design.random:
+            found.shrink_levels(test_frailty=profile)
         return replace(found.intensity(robust and not frailty, profile), usage=intervals.usage)
 
+    if robust and not frailty and data.design.random:
+        note(f"{option} has a random factor, which allows for clustering, so --robust skips it.")
+        robust = False
     if KAPPA in terms and not data.ages.visit_age.any():
         note("No time at risk follows a maintenance visit, so kappa is left out.")
         terms = without(KAPPA)
@@ -120,20 +126,43 @@ class _Fit:
     ) -> None:
         self.data, self.baseline, self.form = data, baseline, form
         self.likelihood = parts = _likelihood(data, baseline, form, frailty)
-        self.names = parameter_names(baseline, form.terms, data.design, frailty)
+        self.names = parameter_names(baseline, form.terms, data.design.fixed, frailty)
         is_effect = np.zeros(len(self.names), dtype=bool)
         is_effect[parts.effects] = True
         self.penalty = np.diag(is_effect * PRIOR_PRECISION * shrink)
         if form.penalty is not None:
             self.penalty[parts.baseline, parts.baseline] = form.penalty
         self.without_frailty = 0.0
+        self.shrunk: Shrunk | None = None
         objective = penalised(parts, self.penalty)
         self.best, self.precision = maximise_finite(self._search, objective, is_effect)
         self.objective = penalised(objective, self.precision)
-        if not self.best.free[self._working(*form.guarded)].all():
+        self._check()
+
+    def _check(self) -> None:
+        form, own = self.form, self.best.point[self.likelihood.baseline]
+        if (self._working(*form.guarded) & ~self.best.free).any():
             raise NoMaximum
-        if KAPPA in form.terms and not form.ages_matter(self.best.point[parts.baseline]):
+        if KAPPA in form.terms and not form.ages_matter(own):
             raise _NoWear
+
+    def shrink_levels(self, test_frailty: bool) -> None:
+        """Go on from the fit without the random factors to the one with them."""
+        data, parts, size = self.data, self.likelihood, len(self.names)
+        penalty = self.penalty + np.diag(self.precision)
+        fit = partial(fit_levels, parts, data.design, penalty)
+        self.shrunk = fit(self.best.point)
+        if parts.frailty:
+            self.without_frailty = np.nan
+            if test_frailty:
+                start = np.r_[self.shrunk.point[: size - 1], 0.0]
+                self.without_frailty = fit(start, hold_frailty=True).log_likelihood
+        self.objective, self.best = self.shrunk.objective, self.shrunk.best
+        groups = data.groups.at_levels(self.shrunk.point[size:])
+        self.likelihood = _likelihood(
+            replace(data, groups=groups), self.baseline, self.form, parts.frailty
+        )
+        self._check()
 
     def _working(self, *terms: str) -> Bools:
         """Marks the working parameters that stand for these terms of the baseline."""
@@ -180,79 +209,71 @@ class _Fit:
         data, parts = self.data, self.likelihood
         effects = point[parts.effects] / data.span
         with np.errstate(all="ignore"):
-            factor = np.exp(effects @ (data.center - data.pivot)).item()
+            factor = np.exp(effects @ (data.center - data.pivot) - data.mean_offset).item()
             baseline = self.form.natural(point[parts.baseline], factor)
         return np.r_[list(baseline.values()), effects, point[parts.effects.stop :]]
 
     def intensity(self, robust: bool, profile: bool) -> Intensity:
-        best, data = self.best, self.data
-        self._covariance = covariance = best.covariance()
+        data, shrunk, size = self.data, self.shrunk, len(self.names)
+        covariance = shrunk.covariance[:size, :size] if shrunk else self.best.covariance()
+        slopes = jacobian(self._natural, self.best.point)
+        on_bound = {j: self._position(j) for j in np.flatnonzero(~self.best.free).tolist()}
+        slopes[list(on_bound.values())] = 0.0
+        estimates = self._estimates(covariance, slopes, robust)
+        empty = np.flatnonzero(self.precision).tolist()
+        if profile:
+            peak = Peak(self.likelihood, self.objective, self.best, self._natural, data.failures)
+            estimates = replace(
+                estimates,
+                profiles={
+                    i: _profile(estimates, i, peak.step_from_bound(j, i))
+                    for j, i in on_bound.items()
+                },
+                ends={j: peak.steps_to_ends(j, covariance) for j in empty},
+            )
+        if empty:
+            warn(
+                f"The effect of {listed([self.names[j][1] for j in empty])} on "
+                f"{self.names[empty[0]][0]} failures would be infinite: a level has no failures. "
+                "A weak prior keeps it finite, so prices there rest on little. Merge small levels."
+            )
+        center = data.center
+        if shrunk:
+            names = parameter_names(self.baseline, self.form.terms, data.design, False)
+            estimates = with_levels(estimates, names, shrunk, slopes, data.design)
+            center = np.r_[center, np.zeros(len(shrunk.point) - size)]
+        return Intensity(self.baseline, data.design, center, estimates, self.form.settings())
+
+    def _estimates(self, covariance: Floats, slopes: Floats, robust: bool) -> Estimates:
+        best, size = self.best, len(self.names)
         # tr[(J + P)^-1 J] = parameters - tr[(J + P)^-1 P], for information J and penalty P.
-        effective = len(self.names) - float((covariance * self.penalty).sum())
+        effective = size - float((covariance * self.penalty).sum())
         if robust:
             covariance = clustered(covariance, self.likelihood.machine_scores(best.point))
-        slopes = jacobian(self._natural, best.point)
         covariance = slopes @ covariance @ slopes.T
         if not np.isfinite(covariance).all():
             raise NoMaximum
-        on_bound = {j: self._position(j) for j in np.flatnonzero(~best.free).tolist()}
-        for i in on_bound.values():
-            covariance[i] = covariance[:, i] = 0.0
-        precision = self.precision + np.diag(self.penalty)
-        prior = 0.5 * best.point @ (self.penalty + np.diag(self.precision)) @ best.point
-        shrunk = np.flatnonzero(self.precision)
-        estimates = Estimates(
+        value = self.shrunk.log_likelihood if self.shrunk else best.value
+        p_values = {}
+        if self.likelihood.frailty and np.isfinite(self.without_frailty):
+            # The null lies on the bound, where half of all estimates fall.
+            statistic = max(2 * (value - self.without_frailty), 0.0)
+            p_values[size - 1] = wald_p_value(np.sqrt(statistic)) / 2 if best.free[-1] else 1.0
+        penalty = self.penalty + np.diag(self.precision)
+        return Estimates(
             self.names,
             self._natural(best.point),
             covariance,
-            float(best.value + prior + data.constant),
-            data.failures,
-            {i: self._profile(j, i) for j, i in on_bound.items()} if profile else {},
-            {
-                j: float(precision[j] / slopes[j, j] ** 2)
-                for j in range(len(self.form.terms), len(self.names))
-                if precision[j]
+            float(value + best.point @ penalty @ best.point / 2 + self.data.constant),
+            self.data.failures,
+            priors={
+                j: float(penalty[j, j] / slopes[j, j] ** 2)
+                for j in range(len(self.form.terms), size)
+                if penalty[j, j]
             },
+            p_values=p_values,
             effective_parameters=effective if self.penalty.any() else None,
-            ends={j: self._ends(j) for j in shrunk.tolist()} if profile else {},
         )
-        if len(shrunk):
-            warn(
-                f"The effect of {listed([self.names[j][1] for j in shrunk])} on "
-                f"{self.names[shrunk[0]][0]} failures would be infinite: a level has no failures. "
-                "A weak prior keeps it finite, so prices there rest on little. Merge small levels."
-            )
-        if self.likelihood.frailty:
-            # The null lies on the bound, where half of all estimates fall.
-            statistic = max(2 * (best.value - self.without_frailty), 0.0)
-            p_value = wald_p_value(np.sqrt(statistic)) / 2 if best.free[-1] else 1.0
-            estimates = replace(estimates, p_values={len(self.names) - 1: p_value})
-        return Intensity(self.baseline, data.design, data.center, estimates, self.form.settings())
-
-    def _ends(self, j: int) -> Floats:
-        """The steps to the ends of the interval of an effect that has a level with no failures.
-
-        At one end the level's rate is as good as 0. At the other, no failure had a chance of 2.5%.
-        """
-        from scipy.optimize import brentq
-
-        best, parts = self.best, self.likelihood
-        # The others follow along the likelihood's ridge: where the empty level is the base, all
-        # of its factor's effects move as one.
-        ridge = self._covariance[j] / self._covariance[j, j] * np.sign(best.point[j])
-
-        def moved(distance: float) -> Floats:
-            return np.clip(best.point + distance * ridge, parts.lower, parts.upper)
-
-        with np.errstate(all="ignore"):
-            floor = max(parts.value(moved(0)), parts.value(moved(_AS_GOOD_AS_NONE))) - NONE_SEEN
-            near, far = 0.0, -1.0
-            while far > -100 and parts.value(moved(far)) > floor:
-                near, far = far, far - 2
-            if parts.value(moved(far)) < floor:
-                far = brentq(lambda t: parts.value(moved(t)) - floor, near, far, xtol=1e-5)
-        ends = np.array([self._natural(moved(t)) for t in (_AS_GOOD_AS_NONE, far)])
-        return ends - self._natural(best.point)
 
     def _position(self, working: int) -> int:
         """The reported parameter that is on a bound when this working one is."""
@@ -260,57 +281,13 @@ class _Fit:
             return int(working)
         return self.form.terms.index(self.form.working[working])
 
-    def _profile(self, working: int, i: int) -> Profile:
-        """The furthest that parameter ``i`` can go before the likelihood drops too much."""
-        from scipy.optimize import brentq, minimize
 
-        best, parts = self.best, self.likelihood
-        floor = best.value - Z95**2 / 2
-        inward = 1.0 if best.point[working] == parts.lower[working] else -1.0
-        room = min(parts.upper[working] - parts.lower[working], 1e4)
-        held = np.arange(len(self.names)) == working
-        edge = best.point
-
-        def excess(distance: float) -> float:
-            nonlocal edge
-            try:
-                found = self._maximise(self.objective, best.point + inward * distance * held, held)
-            except NoMaximum:
-                return -1.0
-            edge = found.point
-            return found.value - floor
-
-        near, far = 0.0, min(1 / np.sqrt(self.data.failures), room)
-        while (inside := excess(far) > 0) and far < room:
-            near, far = far, min(4 * far, room)
-        if not inside:
-            excess(brentq(excess, near, far, xtol=1e-12, rtol=1e-8))
-
-        # A reported parameter also moves with the other working ones, so the walk along one of
-        # them stops short of its limit. Finish along the likelihood's contour.
-        estimate = self._natural(best.point)
-        reach = self._natural(edge)[i] - estimate[i]
-        if reach and not inside and working < len(self.form.terms):
-            with np.errstate(all="ignore"):
-                result = minimize(
-                    lambda point: (estimate[i] - self._natural(point)[i]) / reach,
-                    edge,
-                    method="SLSQP",
-                    bounds=list(zip(parts.lower, parts.upper, strict=True)),
-                    constraints={
-                        "type": "ineq",
-                        "fun": lambda point: self.objective(point)[0] - floor,
-                        "jac": lambda point: self.objective(point)[1],
-                    },
-                    options={"ftol": 1e-8, "maxiter": 50},
-                )
-                if result.fun < -1 and self.objective(result.x)[0] > floor - 1e-4:
-                    edge = np.clip(result.x, parts.lower, parts.upper)
-        end = self._natural(edge)
-        low, high = sorted((float(estimate[i]), float(end[i])))
-        note(
-            f"{' '.join(self.names[i])} is on its bound {estimate[i]:g}. Its interval, "
-            f"{low:.4g} to {high:.4g}, is from the profile likelihood, and its standard error is "
-            "that width over 1.96."
-        )
-        return Profile(low, high, tuple(map(float, end - estimate)))
+def _profile(estimates: Estimates, i: int, step: Floats) -> Profile:
+    value = float(estimates.values[i])
+    low, high = sorted((value, value + float(step[i])))
+    note(
+        f"{' '.join(estimates.names[i])} is on its bound {value:g}. Its interval, "
+        f"{low:.4g} to {high:.4g}, is from the profile likelihood, and its standard error is "
+        "that width over 1.96."
+    )
+    return Profile(low, high, tuple(step.tolist()))

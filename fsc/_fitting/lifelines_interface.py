@@ -14,7 +14,7 @@ from fsc._formulas.history_terms import History, parse_history
 from fsc._history.fleet import visit_age
 from fsc._notes import collect
 from fsc._process.baselines import BASELINES
-from fsc._process.estimates import is_reserved
+from fsc._process.estimates import is_reserved, ratio_p_value
 from fsc._process.intensity import Intensity, Intervals
 from fsc._words import choices, find, listed
 
@@ -170,17 +170,19 @@ class IntensityFitter:
 
     def log_likelihood_ratio_test(self) -> LikelihoodRatioTest:
         """Test the covariates together, against the same baseline without them."""
-        from scipy.special import chdtrc
-
-        freedom = len(self._part.design.columns)
+        design = self._part.design
+        freedom = len(design.fixed.columns) + len(design.random)
         if not freedom:
             raise ModelError("The model has no covariates to test. Fit it with a formula.")
+        offsets = Formula(tuple((text,) for text in design.offsets))
         with collect(silent=True):
             null = fit_intensity(
-                self._result[1], Formula(), self.baseline, frailty=self.frailty, profile=False
+                self._result[1], offsets, self.baseline, frailty=self.frailty, profile=False
             )
         statistic = max(null.estimates.deviance - self._part.estimates.deviance, 0.0)
-        return LikelihoodRatioTest(statistic, freedom, float(chdtrc(freedom, statistic)))
+        return LikelihoodRatioTest(
+            statistic, freedom, ratio_p_value(statistic, freedom, len(design.random))
+        )
 
     def predict_partial_hazard(self, df: pd.DataFrame) -> pd.Series:
         """Each row's risk relative to the baseline."""

@@ -1,7 +1,8 @@
 """The log-likelihood of a failure intensity, with or without gamma frailty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
@@ -9,6 +10,12 @@ from numpy.polynomial.polynomial import polyder, polyval
 from fsc._arrays import Floats, Ints, sum_by
 from fsc._process.baselines.derivatives import Form
 from fsc._process.frailty import frailty_posterior_mean
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# A log-likelihood, its gradient and its Hessian.
+Total = tuple[float, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,21 @@ class Groups:
     machines: int
     event_group: Ints
     offset: Floats  # Added to the log rate, with no coefficient.
+    levels: "csr_array | None" = None  # The indicators of the random factors' levels.
+
+    def at_levels(self, effects: Floats) -> "Groups":
+        """With these effects of the levels as part of the offset."""
+        assert self.levels is not None
+        return replace(self, offset=self.offset + self.levels @ effects)
+
+
+@dataclass(frozen=True)
+class ByLevel:
+    """A log-likelihood's derivatives in the effects of the random factors' levels."""
+
+    gradient: Floats
+    cross: Floats  # With the other parameters, a row per level.
+    hessian: "csr_array"
 
 
 class Likelihood:
@@ -36,8 +58,13 @@ class Likelihood:
         self.lower = np.r_[form.lower, np.full(width, -np.inf), [0.0] * frailty]
         self.upper = np.r_[form.upper, np.full(width + frailty, np.inf)]
 
-    def __call__(self, point: Floats) -> tuple[float, Floats, Floats]:
+    def __call__(self, point: Floats) -> Total:
         return Evaluation(self, point).total(np.ones(self.groups.machines))
+
+    def with_levels(self, point: Floats, effects: Floats) -> tuple[Total, ByLevel]:
+        at = Evaluation(self, point, self.groups.at_levels(effects).offset)
+        weights = np.ones(self.groups.machines)
+        return at.total(weights), at.by_level(weights)
 
     def value(self, point: Floats) -> float:
         return float(Evaluation(self, point).values().sum())
@@ -53,12 +80,13 @@ class Evaluation:
     ``-H`` or, with a frailty ``Z``, ``log E[Z**n * exp(-Z * H)]``.
     """
 
-    def __init__(self, likelihood: Likelihood, point: Floats) -> None:
+    def __init__(self, likelihood: Likelihood, point: Floats, offset: Floats | None = None) -> None:
         self._of, self._size = likelihood, len(point)
         groups, own = likelihood.groups, point[likelihood.baseline]
         self._log_rates = likelihood.form.events(own)
         self._exposure = likelihood.form.exposure(own)
-        self._log_risk = groups.matrix @ point[likelihood.effects] + groups.offset
+        self._log_risk = groups.matrix @ point[likelihood.effects]
+        self._log_risk += groups.offset if offset is None else offset
         self._risk = np.exp(self._log_risk)
         self._expected = self._risk * self._exposure.value
         self._mixed = None
@@ -97,7 +125,7 @@ class Evaluation:
         scores = self._by_machine(scores)
         return np.c_[scores, mixed.by_variance] if mixed else scores
 
-    def total(self, weights: Floats) -> tuple[float, Floats, Floats]:
+    def total(self, weights: Floats) -> Total:
         """The sum over machines, each with its weight, and that sum's gradient and Hessian."""
         of, mixed, groups = self._of, self._mixed, self._of.groups
         base, effects, both = of.baseline, of.effects, slice(0, of.effects.stop)
@@ -124,6 +152,40 @@ class Evaluation:
         hessian[base, effects] -= cross[:, base].T
         hessian[base, base] -= self._exposure.curvature(weight * self._risk)
         return float(value), gradient, hessian
+
+    def level_scores(self) -> "csr_array":
+        """Each machine's gradient in the levels' effects: its failures less those expected."""
+        mean = self._mixed.posterior_mean[self._of.groups.machine] if self._mixed else 1.0
+        return self._by_machine_and_level(self._of.events - mean * self._expected)
+
+    def by_level(self, weights: Floats) -> ByLevel:
+        """As ``total`` has them for an effect, but with sparse columns."""
+        mixed, groups = self._mixed, self._of.groups
+        assert groups.levels is not None
+        weight = (weights * mixed.posterior_mean if mixed else weights)[groups.machine]
+        gradient = groups.levels.T @ (
+            weights[groups.machine] * self._of.events - weight * self._expected
+        )
+        cross = -(groups.levels.T @ (weight[:, None] * self._slopes))
+        hessian = -(groups.levels.T * (weight * self._expected)) @ groups.levels
+        if mixed:
+            slopes = self._by_machine_and_level(self._expected)
+            twice = slopes.T * (weights * mixed.by_total_twice)
+            cross += twice @ self._by_machine(self._slopes)
+            cross = np.c_[cross, slopes.T @ (weights * mixed.by_both)]
+            hessian += twice @ slopes
+        return ByLevel(gradient, cross, hessian)
+
+    def _by_machine_and_level(self, by_group: Floats) -> "csr_array":
+        groups = self._of.groups
+        return summing(groups.machine, by_group, groups.machines) @ groups.levels
+
+
+def summing(group: Ints, weights: Floats, groups: int) -> "csr_array":
+    """The matrix that sums rows, with these weights, within each group."""
+    from scipy.sparse import csr_array
+
+    return csr_array((weights, (group, np.arange(len(group)))), shape=(groups, len(group)))
 
 
 class _GammaMixture:

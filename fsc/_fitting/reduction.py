@@ -44,6 +44,7 @@ class Reduced:
     pivot: Floats
     span: Floats
     center: Floats
+    mean_offset: float  # Taken out of the groups' offsets.
     failures: int
     # What the unit of ``ages`` and the machines' speeds take from the log-likelihood.
     constant: float
@@ -58,15 +59,16 @@ def reduce_intervals(
     rows, alternatives = _with_alternatives(real, whole_machines=frailty)
     rows = rows.at_speed(rows.speed(rows.usage))
     profile, profiles = distinct_rows(rows.variables)
-    design = code_formula(formula, profiles)
-    matrix = design.matrix(profiles)
-    require_independent(design, matrix, option)
-    offset = np.zeros(len(matrix))
+    design = code_formula(formula, profiles, offsets=True, random=True)
+    matrix, offset = design.fixed.matrix(profiles), design.offset(profiles)
+    levels = design.indicators(profiles) if design.random else None
+    require_independent(design.fixed, matrix, option)
     machine: Ints = np.zeros(len(matrix), np.int64)
     group, machines, chance = profile, 1, None
     if frailty or robust or alternatives:
         group, first = group_rows([rows.machine, profile], len(profile))
         matrix, offset = np.asfortranarray(matrix[profile[first]]), offset[profile[first]]
+        levels = None if levels is None else levels[profile[first]]
         machine = rows.machine[first]
         machines = int(machine.max()) + 1
     if alternatives:
@@ -78,16 +80,21 @@ def reduce_intervals(
     failed = np.repeat(failed, rows.events[failed])
     ages = _ages(rows, failed, group, len(matrix), chance)
     weight = sum_by(ages.group, ages.stop - ages.start, ages.groups)
-    center = _center(design, matrix, weight if chance is None else weight * chance, option)
+    center = _center(design.fixed, matrix, weight if chance is None else weight * chance, option)
     # Around the failures' mean, an effect can run to infinity without moving the baseline.
     pivot = np.bincount(group[failed], minlength=len(matrix)) @ matrix / len(failed)
     span = np.ptp(matrix, axis=0)
-    groups = Groups((matrix - pivot) / span, machine, machines, group[failed], offset)
+    mean_offset = offset.max() + np.log(np.average(np.exp(offset - offset.max()), weights=weight))
+    groups = Groups(
+        (matrix - pivot) / span, machine, machines, group[failed], offset - mean_offset, levels
+    )
     failures, speed = int(real.events.sum()), real.speed(real.usage)
     constant = (0.0 if speed is None else real.events @ np.log(speed)) - failures * np.log(
         ages.unit
     )
-    return Reduced(design, ages, groups, pivot, span, center, failures, constant, alternatives)
+    return Reduced(
+        design, ages, groups, pivot, span, center, mean_offset, failures, constant, alternatives
+    )
 
 
 def _ages(rows: Intervals, failed: Ints, group: Ints, groups: int, chance: Floats | None) -> Ages:

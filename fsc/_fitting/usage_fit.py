@@ -10,7 +10,7 @@ from fsc._errors import ConvergenceError
 from fsc._notes import collect, note, warn
 from fsc._process.baselines import baseline_class
 from fsc._process.earlier_overhauls import machine_log_likelihoods
-from fsc._process.estimates import Z95, Estimates
+from fsc._process.estimates import Z95
 from fsc._process.intensity import Intensity, Intervals
 from fsc._process.usage import EXPONENT
 
@@ -62,11 +62,12 @@ class Exponent:
             high.get(n, x) - low.get(n, x) for n, x in zip(own.names, own.values, strict=True)
         ]
         slope = np.array(change) / (2 * self.step) * (np.diag(own.covariance) > 0)
+        own = replace(own, covariance=own.covariance + self.variance * np.outer(slope, slope))
         if with_term:
+            value, variance = np.array([self.value]), np.array([[self.variance]])
             at = len(own.names) - part.has_frailty
-            own, slope = _with_exponent(own, at, self.value), np.insert(slope, at, 1.0)
-        covariance = own.covariance + self.variance * np.outer(slope, slope)
-        return replace(part, estimates=replace(own, covariance=covariance))
+            own = own.inserted(at, [EXPONENT], value, variance, slope[:, None] * variance)
+        return replace(part, estimates=own)
 
 
 def estimate_exponent(fit_at: Callable[[float], Fits], *, robust: bool) -> Exponent | None:
@@ -106,25 +107,3 @@ def estimate_exponent(fit_at: Callable[[float], Fits], *, robust: bool) -> Expon
 
 def _by_machine(fits: Fits) -> Floats:
     return np.sum([machine_log_likelihoods(rows, part) for part, rows in fits], axis=0)
-
-
-def _with_exponent(own: Estimates, at: int, value: float) -> Estimates:
-    """``own`` with the exponent at position ``at``, so far without uncertainty."""
-
-    def moved(i: int) -> int:
-        return i + (i >= at)
-
-    effective = own.effective_parameters
-    return replace(
-        own,
-        names=(*own.names[:at], EXPONENT, *own.names[at:]),
-        values=np.insert(own.values, at, value),
-        covariance=np.insert(np.insert(own.covariance, at, 0.0, axis=0), at, 0.0, axis=1),
-        profiles={
-            moved(i): replace(item, step=(*item.step[:at], 0.0, *item.step[at:]))
-            for i, item in own.profiles.items()
-        },
-        p_values={moved(i): p_value for i, p_value in own.p_values.items()},
-        ends={i: np.insert(steps, at, 0.0, axis=1) for i, steps in own.ends.items()},
-        effective_parameters=None if effective is None else effective + 1,
-    )

@@ -9,6 +9,7 @@ from fsc._model.model import Model
 from fsc._process.baselines import Baseline
 from fsc._process.clocks import KAPPA
 from fsc._process.costs import Cost
+from fsc._process.estimates import ratio_p_value
 from fsc._process.intensity import Intensity
 from fsc._process.process import Part
 from fsc._words import listed
@@ -52,7 +53,8 @@ def compare(models: Mapping[str, Model]) -> pd.DataFrame:
 def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
     """Test each part in which ``larger`` extends ``smaller``.
 
-    Adding frailty tests a variance on its bound, so that p-value mixes two chi-squares.
+    Adding frailty or a random factor tests a variance on its bound, so that p-value is from a
+    mixture of chi-squares.
 
     Args:
         smaller: A model that is a special case of ``larger``.
@@ -67,8 +69,6 @@ def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
         >>> test[["part", "degrees_of_freedom"]].values.tolist()
         [['minor', 2]]
     """
-    from scipy.special import chdtrc
-
     _require_same_data([smaller, larger])
     rows = []
     for name, big in larger.process.parts.items():
@@ -78,19 +78,27 @@ def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
                 f"In the part '{name}', the first model is no special case of the second. Give the "
                 "smaller model first, or compare them by AIC with fsc.compare."
             )
-        if freedom := len(big.estimates.names) - len(small.estimates.names):
+        if freedom := round(big.estimates.parameters - small.estimates.parameters):
             statistic = max(small.estimates.deviance - big.estimates.deviance, 0.0)
-            p_value = chdtrc(freedom, statistic)
-            if ("frailty", "variance") in {*big.estimates.names} - {*small.estimates.names}:
-                without = chdtrc(freedom - 1, statistic) if freedom > 1 else statistic < 1e-9
-                p_value = (p_value + without) / 2
-            rows.append((name, statistic, freedom, float(p_value)))
+            p_value = ratio_p_value(statistic, freedom, _variances(big) - _variances(small))
+            rows.append((name, statistic, freedom, p_value))
     if not rows:
         raise ModelError("The two models have the same terms, so there is nothing to test.")
     return pd.DataFrame(rows, columns=["part", "statistic", "degrees_of_freedom", "p_value"])
 
 
+def _variances(part: Part) -> int:
+    random = len(part.design.random) if isinstance(part, Intensity | Cost) else 0
+    return random + (isinstance(part, Intensity) and part.has_frailty)
+
+
 def _is_nested(small: Part, big: Part) -> bool:
+    if (
+        isinstance(small, Intensity | Cost)
+        and isinstance(big, Intensity | Cost)
+        and {*small.design.offsets} != {*big.design.offsets}
+    ):
+        return False
     if isinstance(small, Intensity) and isinstance(big, Intensity):
         own, other = big.wear.baseline, small.wear.baseline
         assert isinstance(own, Baseline) and isinstance(other, Baseline)

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from math import erfc, inf, log, sqrt
+from math import comb, erfc, inf, log, sqrt
 from statistics import NormalDist
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ import pandas as pd
 from fsc._arrays import Floats
 from fsc._errors import ModelError
 from fsc._json import Json, json_numbers
+
+_T = TypeVar("_T")
 
 COLUMNS = ["component", "term", "estimate", "std_error", "conf_low", "conf_high", "p_value"]
 Z95 = NormalDist().inv_cdf(0.975)
@@ -66,6 +68,14 @@ def is_reserved(name: str) -> bool:
 
 def wald_p_value(z: float) -> float:
     return erfc(abs(z) / sqrt(2))
+
+
+def ratio_p_value(statistic: float, freedom: int, variances: int) -> float:
+    """Of a likelihood ratio. Under the null, each added variance is 0 half of the time."""
+    from scipy.special import chdtrc
+
+    tails = (chdtrc(n, statistic) if n > 0 else statistic < 1e-9 for n in range(freedom, -1, -1))
+    return float(sum(comb(variances, k) * tail for k, tail in enumerate(tails)) / 2**variances)
 
 
 @dataclass(frozen=True)
@@ -175,6 +185,38 @@ class Estimates:
         for profile in self.profiles.values():
             yield np.array(profile.step) / Z95
 
+    def inserted(
+        self,
+        at: int,
+        names: Sequence[tuple[str, str]],
+        values: Floats,
+        covariance: Floats,
+        cross: Floats,
+    ) -> "Estimates":
+        """With more parameters from position ``at``, and their ``cross`` covariance with these."""
+        size, count = len(self.names), len(names)
+        order = np.r_[:at, size : size + count, at:size]
+        whole = np.block([[self.covariance, cross], [cross.T, covariance]])
+
+        def moved(by_position: Mapping[int, _T]) -> dict[int, _T]:
+            return {i + count * (i >= at): item for i, item in by_position.items()}
+
+        return replace(
+            self,
+            names=(*self.names[:at], *names, *self.names[at:]),
+            values=np.r_[self.values, values][order],
+            covariance=whole[np.ix_(order, order)],
+            profiles={
+                i: replace(item, step=(*item.step[:at], *[0.0] * count, *item.step[at:]))
+                for i, item in moved(self.profiles).items()
+            },
+            priors=moved(self.priors),
+            p_values=moved(self.p_values),
+            effective_parameters=self.effective_parameters and self.effective_parameters + count,
+            ends={i: np.insert(a, [at] * count, 0.0, axis=1) for i, a in moved(self.ends).items()},
+            bounds=moved(self.bounds),
+        )
+
     def at_ends(self) -> Iterator["Estimates"]:
         """These estimates moved to each of ``ends``, two for each level with no failures."""
         if not self.ends:
@@ -196,7 +238,7 @@ class Estimates:
         return replace(self, covariance=covariance, ends={})
 
     def to_json(self) -> Json:
-        extras: Mapping[str, Mapping[int, Any]] = {
+        extras: Mapping[str, Mapping[int, object]] = {
             "profile": {i: asdict(profile) for i, profile in self.profiles.items()},
             "prior_precision": self.priors,
             "p_value": self.p_values,
@@ -219,8 +261,12 @@ class Estimates:
     def from_json(cls, entry: Json) -> "Estimates":
         rows, size = entry["parameters"], len(entry["parameters"])
 
-        def extra(name: str) -> dict[int, Any]:
-            return {i: row[name] for i, row in enumerate(rows) if name in row}
+        def having(name: str) -> list[tuple[int, Json]]:
+            return [(i, row) for i, row in enumerate(rows) if name in row]
+
+        def profile(p: Json) -> Profile:
+            step = json_numbers(p["step"]).reshape(size).tolist()
+            return Profile(float(p["low"]), float(p["high"]), tuple(step))
 
         return cls(
             tuple((row["component"], row["term"]) for row in rows),
@@ -228,18 +274,14 @@ class Estimates:
             json_numbers(entry["covariance"]).reshape(size, size),
             None if entry["log_likelihood"] is None else float(entry["log_likelihood"]),
             int(entry["observations"]),
-            {
-                i: Profile(
-                    float(p["low"]),
-                    float(p["high"]),
-                    (*json_numbers(p["step"]).reshape(size).tolist(),),
-                )
-                for i, p in extra("profile").items()
-            },
-            {i: float(value) for i, value in extra("prior_precision").items()},
-            {i: float(value) for i, value in extra("p_value").items()},
+            {i: profile(row["profile"]) for i, row in having("profile")},
+            {i: float(row["prior_precision"]) for i, row in having("prior_precision")},
+            {i: float(row["p_value"]) for i, row in having("p_value")},
             float(entry["effective_parameters"]) if "effective_parameters" in entry else None,
-            {i: json_numbers(v).reshape(2, size) for i, v in extra("steps_to_ends").items()},
+            {
+                i: json_numbers(row["steps_to_ends"]).reshape(2, size)
+                for i, row in having("steps_to_ends")
+            },
         )
 
 

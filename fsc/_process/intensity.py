@@ -83,7 +83,7 @@ class Intensity:
 
     def relative_risk(self, frame: pd.DataFrame) -> Floats:
         with np.errstate(over="ignore"):  # Callers refuse an infinite risk.
-            return np.exp((self.design.matrix(frame) - self.center) @ self.effects)
+            return np.exp(self.design.predictor(frame, self.effects) - self.center @ self.effects)
 
     def interval_risks(self, intervals: Intervals) -> Floats:
         """``relative_risk`` on each interval, worked out once for equal covariates."""

@@ -195,3 +195,22 @@ def test_the_rounding_error_of_millions_of_rows_costs_no_steps(seed):
 
     assert maximise(objective, rng.uniform(-1, 1, 1)).point == pytest.approx([0], abs=1e-9)
     assert len(points) <= 8
+
+
+@pytest.mark.parametrize("level", ["a first", "z last"])
+def test_a_level_with_no_failures_reaches_from_0_to_the_exact_poisson_bound(level, tmp_path):
+    failures = pd.DataFrame({"machine": np.repeat([1, 2], 500), "event": "f"})
+    ends = pd.DataFrame({"machine": [1, 2, 3], "time": [100, 100, 4.5], "event": "end"})
+    log = pd.concat([failures.assign(time=np.linspace(1, 99, 1000)), ends])
+    log["site"] = log["machine"].map({1: "m", 2: "n", 3: level})
+    fsc.fit(fsc.read_events(log), failures="site", baseline="constant").save(tmp_path / "m.json")
+    model = fsc.load(tmp_path / "m.json")
+    estimates, sites = model.process.minor.estimates, pd.DataFrame({"site": [level, "m", "n"]})
+    parts = [model.process.with_estimates("minor", end).minor for end in estimates.at_ends()]
+    rates = np.array([part.terms["rate"] * part.relative_risk(sites) for part in parts])
+    assert rates[:, 0].max() == pytest.approx(stats.chi2.ppf(0.975, 2) / 2 / 4.5, rel=0.02)
+    assert rates[:, 0].min() < 0.01
+    np.testing.assert_allclose(rates[:, 1:], 5, rtol=0.03)
+    if level == "z last":
+        errors = np.sqrt(np.diag(estimates.without_ends().covariance))
+        assert errors == pytest.approx([5 / 500**0.5, (2 / 500) ** 0.5, 0], rel=0.01)
