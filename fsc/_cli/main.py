@@ -1,6 +1,8 @@
 """The ``fsc`` command's entry point."""
 
+import json
 import sys
+from importlib.resources import files
 
 import click
 
@@ -12,6 +14,14 @@ from fsc._cli.quoting_commands import optimize, portfolio, quote, simulate
 from fsc._cli.reading_commands import check
 
 
+@click.command()
+def r() -> None:
+    """Print the functions for R. Load them there with source(pipe("fsc r"))."""
+    # R reads a JSON string as it is meant.
+    click.echo(f"options(fsc.python = {json.dumps(sys.executable, ensure_ascii=False)})")
+    click.echo((files("fsc") / "fsc.R").read_text(encoding="utf-8"), nl=False)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
@@ -21,7 +31,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         *(demo, price, check, fit, quote, portfolio, optimize),
-        *(simulate, backtest, evaluate, crosscheck, export),
+        *(simulate, backtest, evaluate, crosscheck, export, r),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="To start: 'fsc demo' prices an example fleet, and 'fsc init LOG' sets up your own.",

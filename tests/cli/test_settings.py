@@ -151,7 +151,7 @@ def test_any_text_reads_back_from_its_line(text):
     assert str(tomllib.loads(line)["until"]) == text
 
 
-@pytest.mark.parametrize("name", [name for name in cli.commands if name != "demo"])
+@pytest.mark.parametrize("name", [name for name in cli.commands if name not in ("demo", "r")])
 def test_every_single_valued_option_keeps_its_last_value_and_warns(name):
     command, line, last = cli.commands[name], [], {}
     for item in command.params:
