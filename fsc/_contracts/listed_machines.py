@@ -9,7 +9,6 @@ import pandas as pd
 from fsc._arrays import Floats
 from fsc._contracts.profiles import contradicts, whole_numbers
 from fsc._errors import DataError
-from fsc._formulas.design import level_codes
 from fsc._history.covariates import MISSING
 from fsc._history.timeline import last_scheduled_visit
 from fsc._notes import note, warn
@@ -73,12 +72,11 @@ def read_listed_machines(
             refuse(blank, f"'{found}' is blank. {choices('', variable.values)}")
         labels[blank] = MISSING
         try:
-            codes = level_codes(labels, variable.values, name)
+            columns[name] = variable.levels_of(labels, name)
         except DataError as error:
             known = {key(level) for level in variable.values}
             refuse(np.array([key(label) not in known for label in labels]), str(error))
             raise
-        columns[name] = np.array(variable.values, dtype=object)[codes]
     frame = whole_numbers(pd.DataFrame(columns, index=pd.RangeIndex(len(table))))
     names = ("machine", "unit", "asset", "serial", "id")
     if found := next(filter(None, map(column, names)), None):

@@ -9,7 +9,7 @@ from fsc._fitting.covariate_values import describe_variables
 from fsc._fitting.event_parts import checked_unit_costs, fit_cost_part, fit_type_part
 from fsc._fitting.job import Job
 from fsc._fitting.pooling import pool_types
-from fsc._fitting.timing_parts import fit_catastrophic_part, fit_minor_part
+from fsc._fitting.timing_parts import Recipe, fit_timing
 from fsc._fitting.training import describe_training
 from fsc._formulas.history_terms import parse_history
 from fsc._history.fleet import Fleet
@@ -33,6 +33,7 @@ def fit(
     costs: str | Mapping[str, str] = "1",
     overhauls: str = "1",
     baseline: str = "linear",
+    earlier_overhauls: str | None = None,
     frailty: bool = False,
     robust: bool = False,
     select: bool = False,
@@ -50,6 +51,8 @@ def fit(
         costs: Right-hand side for all costs, or one by label with ``"*"`` for the others.
         overhauls: Right-hand side for catastrophic failures, without history covariates.
         baseline: ``linear``, ``weibull``, ``constant``, or ``auto`` for the lowest AIC.
+        earlier_overhauls: ``none`` or ``unknown``, for machines first seen at a later age. The
+            default is ``unknown`` where the log shows machines going on after overhauls.
         frailty: Give each machine a gamma frailty, so that its own history rates it.
         robust: Cluster the standard errors by machine.
         select: Choose among each formula's terms by BIC.
@@ -79,8 +82,14 @@ def fit(
         keep = {label for label in (*named, *cost_formulas, *families, *unit_costs) if label}
         kinds = pool_types(fleet, min_type_count, keep)
 
-        minor = fit_minor_part(job, kinds, minor_formula, baseline, frailty)
-        catastrophic = fit_catastrophic_part(job, kinds, overhaul_formula)
+        minor, catastrophic = fit_timing(
+            job,
+            kinds,
+            Recipe(minor_formula, baseline, frailty),
+            overhaul_formula,
+            earlier_overhauls=earlier_overhauls,
+            others=formulas,
+        )
         type_logit = fit_type_part(job, kinds, type_formula)
         fitted = fit_cost_part(job, kinds, cost_formulas, families, unit_costs)
         designs = [part.design for part in (minor, catastrophic, type_logit) if part]

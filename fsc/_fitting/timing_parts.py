@@ -271,21 +271,3 @@ def _usage_rates(fleet: Fleet, formulas: Sequence[Formula]) -> Floats | None:
     if any(key(name) == "usage_rate" for formula in formulas for name in formula.variables):
         return None
     return usage_rates(fleet)
-
-
-def fit_minor_part(
-    job: Job, kinds: Sequence[Kind], formula: Formula, baseline: str, frailty: bool
-) -> Intensity | None:
-    recipe = Recipe(formula, baseline, frailty)
-    if not _parts_present(job, kinds, recipe)[0]:
-        return None
-    rows = Intervals.of(job.fleet, formula.variables)
-    return _choose_minor(job, recipe, rows).fit(rows, robust=job.robust)
-
-
-def fit_catastrophic_part(job: Job, kinds: Sequence[Kind], formula: Formula) -> Intensity | None:
-    if all(kind.role != Role.CATASTROPHIC for kind in kinds):
-        return None
-    rows = Intervals.of(job.fleet, formula.variables, catastrophic=True)
-    fit = partial(fit_intensity, rows, baseline=OVERHAUL)
-    return fit(job.choose("catastrophic", formula, fit), robust=job.robust)

@@ -184,7 +184,7 @@ def _assume_past_visits(
     visits = "no earlier visit" if pm_interval is None else f"a visit every {pm_interval:.6g}"
     note(
         f"{counted((log.entry > 0).sum(), 'machine')} first seen at a later age: unless the log "
-        f"says otherwise, each is taken to have had no earlier overhaul and {visits}."
+        f"says otherwise, each is taken to have had {visits}."
     )
     return np.maximum(last_pm, assumed[machine])
 

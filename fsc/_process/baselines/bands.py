@@ -96,7 +96,7 @@ class BandsForm(Form):
     """The log rate of each band, less ``sum(diff(log rate)**2) / (2 * step_sd**2)``."""
 
     def __init__(self, ages: Ages, edges: Floats, step_sd: float) -> None:
-        self._unit, self._edges = ages.unit, edges
+        self._unit, self._edges, self._step_sd = ages.unit, edges, step_sd
         count, edges = len(edges) + 1, edges / ages.unit
         self._time = np.empty((ages.groups, count), order="F")
         for band, (low, high) in enumerate(pairwise([0.0, *edges, np.inf])):
@@ -122,4 +122,5 @@ class BandsForm(Form):
         return dict(zip(self.terms, np.exp(point) * factor / self._unit, strict=True))
 
     def settings(self) -> Json:
-        return {"edges": self._edges.tolist()}
+        smoothness = {} if self._step_sd == STEP_SD else {"step_sd": self._step_sd}
+        return {"edges": self._edges.tolist(), **smoothness}
