@@ -38,6 +38,8 @@ nav:
   - simulation.md
   - evaluation.md
   - report.md
+  - settings.md
+  - from-r.md
   - r.md
   - validation.md
   - performance.md

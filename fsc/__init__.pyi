@@ -1,6 +1,7 @@
 # The public interface. __init__.py reads this file, and loads each name on first use.
 
 from . import plots as plots
+from ._cli.python_settings import load_config as load_config
 from ._contracts.contract import Contract as Contract
 from ._crosscheck.check import crosscheck as crosscheck
 from ._crosscheck.export import export as export

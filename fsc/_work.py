@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
+from numbers import Real
 from typing import TYPE_CHECKING, TypeVar
 
 from fsc._errors import FscError
@@ -175,8 +176,12 @@ def run_tasks(
     """
     from joblib import Parallel, delayed, effective_n_jobs
 
-    if n_jobs == 0:
-        raise FscError("--n-jobs is 0. Give the number of workers, or -1 for one per core.")
+    if n_jobs is not None:
+        if not isinstance(n_jobs, Real) or n_jobs == 0 or n_jobs % 1:
+            raise FscError(
+                f"--n-jobs is {n_jobs!r}. Give the number of workers, or -1 for one per core."
+            )
+        n_jobs = int(n_jobs)
 
     def results() -> Iterator[T]:
         # Batches bound the memory held by finished tasks, on backends with no generators too.

@@ -24,6 +24,7 @@ from fsc._report.charts.evaluation_charts import (
     loss_ratios,
     ordered_lorenz,
     quantiles,
+    totals,
 )
 from fsc._report.charts.model_charts import (
     copula,
@@ -61,5 +62,6 @@ __all__ = [
     "rescaled_residuals",
     "tariff",
     "timelines",
+    "totals",
     "type_probabilities",
 ]

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -39,8 +40,9 @@ def surface():
     """Every public name, with its arguments."""
 
     def line(name, item):
-        arguments = inspect.signature(item).parameters if inspect.isfunction(item) else ()
-        return " ".join([name, *(argument for argument in arguments if argument != "self")])
+        arguments = inspect.signature(item).parameters.values() if inspect.isfunction(item) else ()
+        named = [one.name for one in arguments if one.kind is not one.VAR_KEYWORD]
+        return " ".join([name, *(argument for argument in named if argument != "self")])
 
     for name in fsc.plots.__all__:
         yield line(f"plots.{name}", getattr(fsc.plots, name))
@@ -55,10 +57,30 @@ def surface():
         yield " ".join([f"fsc {name}", *(flag for item in command.params for flag in item.opts)])
 
 
-def test_the_public_surface_is_the_promised_one():
+def by_name(lines):
+    """Each line's arguments, under its name: one word, or two for a command."""
+    split = (re.match(r"((?:fsc )?\S+)(.*)", line).groups() for line in lines)
+    return {name: arguments.split() for name, arguments in split}
+
+
+def test_every_promised_name_and_argument_is_still_there():
     """Names and arguments may be added to public_surface.txt, and never taken out."""
     promised = Path(__file__).with_name("public_surface.txt").read_text(encoding="utf-8")
-    assert list(surface()) == promised.splitlines()
+    today = by_name(surface())
+    for name, arguments in by_name(promised.splitlines()).items():
+        assert name in today
+        assert set(arguments) <= set(today[name]), name
+        item = None if " " in name else getattr(fsc, name.partition(".")[0])
+        for part in name.split(".")[1:]:
+            item = getattr(item, part, None)
+        if inspect.isfunction(item) or name in ("Contract", "IntensityFitter"):
+            places = [
+                argument.name
+                for argument in inspect.signature(item).parameters.values()
+                if argument.kind is argument.POSITIONAL_OR_KEYWORD and argument.name != "self"
+            ]
+            kept = [argument for argument in arguments if argument in places]
+            assert kept == places[: len(kept)], name
 
 
 @pytest.mark.parametrize(

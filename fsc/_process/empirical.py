@@ -38,7 +38,7 @@ class Empirical:
         starts = np.flatnonzero(run_starts(np.round(np.log(ratios), 5)))
         if len(starts) > 2 * _CUTS:
             ranks = np.r_[np.arange(_CUTS) * size / _CUTS, size - np.geomspace(1, size, _CUTS)]
-            run = np.searchsorted(starts, np.round(ranks), "right") - 1
+            run = np.asarray(np.searchsorted(starts, np.round(ranks), "right")) - 1
             is_tied = np.diff(starts, append=size)[run] > max(size / _CUTS / 4, 1)
             starts = starts[np.unique(np.minimum(np.r_[run, run[is_tied] + 1], len(starts) - 1))]
         counts = np.diff(starts, append=size)

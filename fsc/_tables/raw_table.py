@@ -87,7 +87,7 @@ class RawTable:
     def by_part(self) -> Iterator[tuple[Bools, Self]]:
         """Each stacked source's rows, and those rows as the table that they were on their own."""
         for at, part in enumerate(self.parts):
-            if (rows := self.part_of_row == at).any():
+            if (rows := np.asarray(self.part_of_row == at)).any():
                 alone = replace(self.take(rows), parts=(), part_of_row=None)
                 yield rows, replace(alone, name=part.name, usual_decimal=part.usual_decimal)
 

@@ -92,7 +92,7 @@ def test_credibility_in_a_backtest_is_that_of_actuar():
     rows = [(m, k + 1, "leak", x) for m in paid for k, x in enumerate(paid[m]) if x]
     rows += [("D", 2.5, "entry", None), ("A", 7, "leak", 5), *((m, 8, "end", None) for m in paid)]
     found = benchmarks(pd.DataFrame(rows, columns=LOG.columns))["credibility"]
-    assert list(found / 2) == pytest.approx([11.9588647, 48.8724669,  9.0057765, 38.8506719])
+    assert list(found / 2) == pytest.approx([11.9588647, 48.8724669, 9.0057765, 38.8506719])
 
 
 @pytest.mark.parametrize(

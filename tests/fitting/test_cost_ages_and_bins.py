@@ -29,7 +29,7 @@ def reloaded(model, folder):
 
 
 def test_age_is_held_flat_outside_the_ages_observed(tmp_path):
-    ages = np.repeat([2.0, 4.0], 2) + [0, 1e-7, 0, 1e-7]
+    ages = np.array([2, 2 + 1e-7, 4, 4 + 1e-7])
     model = fit([90, 110, 380, 420], time=ages, costs="age()")
     cost = reloaded(model, tmp_path).process.costs["a"]
     means = cost.mean(pd.DataFrame({AGE: [0, 2, 3, 4, 50]}))
