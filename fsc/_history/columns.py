@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fsc._errors import DataError
+from fsc._history.request import Names, several
 from fsc._notes import note, warn
 from fsc._tables.table import Table
 from fsc._words import key, listed
@@ -22,6 +24,14 @@ _OTHER_DATE = (
     r"commission|install|purchas|acqui|manufactur|buil[dt]|deliver|in service|warrant|"
     r"\bsale|\bsold|birth|expir|observed|export|modif|updat|\bdue\b|\bnext\b|\blast\b"
 )
+
+
+# Money that is not what the event cost.
+_OTHER_MONEY = (
+    r"\b(purchase|acquisition|list|sales?|unit|replacement|contract|estimated?|est|budget\w*|"
+    r"planned|quoted?|cumulative|rate|per|vat|tax|km|miles|time|downtime|count|qty|quantity|type)\b"
+)
+_ORDER = r"(work|service|repair|job|maintenance) ?order|wo|ro|order|job|ticket|claim|aufnr|auftrag"
 
 
 def words(name: str) -> str:
@@ -82,7 +92,10 @@ _COST = _Kind(
         rf"^((total|actual|net|invoice|claim|{_WORK}) ?)*(costs?|amount)( total)?"
         rf"( in)?( ({_MONEY}))?$"
     ),
-    similar=rf"costs?\b|\b(amount|amt|price|total|charges?|spend|expenses?|invoiced?|{_MONEY})\b",
+    similar=(
+        rf"costs?\b|kosten\b|\b(amount|amt|price|total|charges?|spend|expenses?|invoiced?|{_MONEY})"
+        r"\b|^(labou?r|(spare )?parts|spares|materials?|freight|travel|subcontract\w*|external)$"
+    ),
     never=rf"\b(cent(er|re)|hours|hrs|date|{_TAG})\b",
 )
 _PAPER = {"machine": "i", "time": "t", "event": "y", "cost": "X"}
@@ -100,18 +113,28 @@ class Columns:
     observed: str | None  # The paper's ``c``: 0 on the row that ends observation.
     covariates: tuple[str, ...]
     guessed: frozenset[str]  # Columns that neither an option nor their default name chose.
+    key: tuple[str, ...]  # The columns that make up ``machine``.
+    costs: tuple[str, ...]  # ``cost`` and those that are added to it.
+    order: str | None
+    count: str | None
+    currency: str | None
+    meter: str | None
+    reported: str | None
+    settled: frozenset[str]  # What options decided, also by saying that there is no such column.
 
 
-def choose_columns(table: Table, given: dict[str, str | None]) -> Columns:
-    """Find a log's columns. ``given`` holds the options: machine, time, event, cost and start."""
-    chosen = _named(table, given)
+def choose_columns(table: Table, given: Mapping[str, Names]) -> Columns:
+    """Find a log's columns. ``given`` holds the options, without their ``_col``."""
+    named = _named(table, given)
+    chosen = {what: names[0] if names else None for what, names in named.items()}
     if "time" in chosen and chosen["time"] is None:
         raise DataError(f"{table.name} needs a time column. Name one with --time-col.")
     previous, observed = _paper_layout(table, chosen)
+    parts = named.get("machine", ())
     kinds = (_MACHINE, _TIME, _EVENT, _COST)
 
     def free() -> list[str]:
-        taken = {*chosen.values(), previous, observed}
+        taken = {*chosen.values(), *parts, *named.get("cost", ()), previous, observed}
         return [name for name in table.columns if name not in taken]
 
     for kind in kinds:
@@ -133,56 +156,124 @@ def choose_columns(table: Table, given: dict[str, str | None]) -> Columns:
         raise _not_found(
             table, _MACHINE, free(), " If all rows are of one machine, use --machine-col none."
         )
-    _point_out(table, chosen, free(), time_given=given["time"] is not None)
+    _point_out(table, chosen, free(), time_given="time" in named)
+    key, costs = (
+        named.get(what) or tuple(several(chosen.get(what))) for what in ("machine", "cost")
+    )
     return Columns(
-        machine=chosen.get("machine"),
+        machine=key_name(key) or None,
         time=time,
         event=chosen.get("event"),
         cost=chosen.get("cost"),
         start=chosen.get("start"),
         observed=observed,
-        covariates=tuple(free()),
+        covariates=(*free(), *(key if len(key) > 1 else ())),
         guessed=frozenset(guessed.values()),
+        key=key,
+        costs=costs,
+        order=chosen.get("order"),
+        count=chosen.get("count"),
+        currency=chosen.get("currency"),
+        meter=chosen.get("meter"),
+        reported=chosen.get("reported"),
+        settled=frozenset(named),
     )
 
 
-def machine_column(table: Table, in_log: str) -> str:
-    """The identifiers' column in a table of machines; the log calls it ``in_log``."""
-    name = table.find(in_log) or table.find("machine")
-    if name:
-        return name
-    fits = _MACHINE.among(_MACHINE.usual, table.columns)
-    if len(fits) != 1:
+def key_name(parts: Sequence[str]) -> str:
+    """The name of the column that holds a machine's whole identifier."""
+    return " + ".join(parts)
+
+
+def machine_column(table: Table, in_log: Sequence[str]) -> list[str]:
+    """The columns of the identifier in a table of machines; the log calls them ``in_log``."""
+    found = [name for part in in_log if (name := table.find(part))]
+    if len(found) == len(in_log):
+        return found
+    fits = identifier_columns(table.columns)
+    if len(in_log) == 1 and (name := table.find("machine")):
+        return [name]
+    if len(in_log) > 1 or len(fits) != 1:
         raise DataError(
-            f"{table.name} has no column '{in_log}' to join it to the log; it has "
-            f"{_quoted(table.columns, 30)}. Name the column of identifiers '{in_log}' or 'machine'."
+            f"{table.name} has no column {_quoted([n for n in in_log if not table.find(n)])} to "
+            f"join it to the log; it has {_quoted(table.columns, 30)}. Name its identifiers with "
+            "--machines-col 'machine=NAME'."
         )
     note(f"Columns of {table.name}: took '{fits[0]}' as the machine.")
-    return fits[0]
+    return fits
+
+
+def _like(pattern: str, names: list[str]) -> list[str]:
+    return [name for name in names if re.search(pattern, words(name))]
+
+
+def identifier_columns(names: list[str]) -> list[str]:
+    return _MACHINE.among(_MACHINE.usual, names)
+
+
+def date_columns(names: list[str]) -> list[str]:
+    return _TIME.among(r"\b(date|datetime|timestamp|datum)\b", names)
 
 
 def possible_ages(names: list[str]) -> list[str]:
     """The columns whose names suggest a machine's age, its running time or its commissioning."""
-    return [name for name in names if re.search(rf"{_TIME.similar}|commission", words(name))]
+    born = r"commission|install|purchas|acqui|manufactur|buil[dt]|deliver|service|baujahr|regist"
+    return _like(rf"{_TIME.similar}|{born}|\b(year|yr|yom|vintage|date|since|meter|smu)\b", names)
 
 
-def _named(table: Table, given: dict[str, str | None]) -> dict[str, str | None]:
-    """The columns that options name, with None where an option says that there is none."""
-    chosen: dict[str, str | None] = {}
-    for what, name in given.items():
-        if name is None:
+def possible_costs(names: list[str]) -> list[str]:
+    return [n for n in _COST.among(_COST.similar, names) if not re.search(_OTHER_MONEY, words(n))]
+
+
+def is_total(name: str) -> bool:
+    """Whether a cost column's name says that it holds all of a row's or an order's cost."""
+    general = rf"grand|actual|net|invoice|claim|costs?|amount|in|{_WORK}|{_MONEY}"
+    return bool(re.fullmatch(rf"(({general}) )*total( ({general}))*", words(name)))
+
+
+def is_order_total(name: str) -> bool:
+    """Whether a column's name says that its amount is the order's, and not the line's."""
+    return bool(_like(rf"^(?!.*\b(line|item)\b).*\b(total|header|{_ORDER})\b", [name]))
+
+
+def currency_columns(names: list[str]) -> list[str]:
+    pattern = (
+        r"\b(currency|curr?|ccy|crcy|waers|wa[e]?hrung|devise|[vw]aluta|moneda|moeda|divisa)\b"
+    )
+    return _like(pattern, names)
+
+
+def status_columns(names: list[str]) -> list[str]:
+    return _like(rf"^(({_ORDER}|work|system|user) ?)?(status|state|statut|estado)( code)?$", names)
+
+
+def order_columns(names: list[str]) -> list[str]:
+    return _like(rf"^({_ORDER}) ?({_TAG}|nummer)?$", names)
+
+
+def count_columns(names: list[str]) -> list[str]:
+    events = "(event|failure|repair|replacement|claim)s?"
+    return _like(rf"^(count|({events} count)|(n|no|num|number)( of)? {events})$", names)
+
+
+def _named(table: Table, given: Mapping[str, Names]) -> dict[str, tuple[str, ...]]:
+    """The columns that options name, with none where an option says that there is none."""
+    chosen: dict[str, tuple[str, ...]] = {}
+    option_of: dict[str, str] = {}
+    for what, value in given.items():
+        if not (names := several(value)):
             continue
-        if key(name) == "" or (key(name) == "none" and table.find(name) is None):
-            chosen[what] = None
-            continue
-        column = table.column(str(name), f"--{what}-col")
-        for other, taken in chosen.items():
-            if taken == column:
+        if len(names) > 1 and what not in ("machine", "cost"):
+            raise DataError(f"--{what}-col takes one column, and is given {_quoted(names)}.")
+        if all(key(name) == "" or (key(name) == "none" and not table.find(name)) for name in names):
+            names = []
+        chosen[what] = tuple(dict.fromkeys(table.column(n, f"--{what}-col") for n in names))
+        for column in chosen[what]:
+            if (other := option_of.setdefault(column, what)) != what:
                 raise DataError(
                     f"{table.name}: column '{column}' is given for both --{other}-col and "
                     f"--{what}-col. Give each its own column."
                 )
-        chosen[what] = column
     return chosen
 
 
@@ -209,7 +300,9 @@ def _paper_layout(table: Table, chosen: dict[str, str | None]) -> tuple[str | No
 def _only_fit(table: Table, kind: _Kind, free: list[str]) -> str | None:
     fits = kind.among(kind.usual, free)
     if len(fits) > 1:
-        optional = "" if kind is _TIME else f", or say {kind.option} none"
+        optional = f", or say {kind.option} none"
+        if kind is _TIME:
+            optional = "; give hours or kilometres beside dates with --meter-col"
         raise DataError(
             f"{table.name}: the {kind.default} column could be any of {_quoted(fits)}. "
             f"Choose one with {kind.option}{optional}."

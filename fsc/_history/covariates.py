@@ -1,10 +1,13 @@
 """A covariate's value over each interval, with its blanks filled."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from fsc._arrays import Ints, latest
 from fsc._errors import DataError
+from fsc._history.columns import words
 from fsc._history.log import Log
 from fsc._history.timeline import Timeline
 from fsc._limits import MODEL_COLUMNS
@@ -55,6 +58,7 @@ def _one_spelling(name: str, values: pd.Categorical) -> pd.Categorical:
     if is_numeric(values) or len(values.categories) > MODEL_COLUMNS + 1:
         return values
     levels = list(values.categories)
+    _question_look_alikes(name, levels)
     if len({key(level) for level in levels}) == len(levels):
         return values
     counts = np.bincount(values.codes[values.codes >= 0], minlength=len(levels))
@@ -62,9 +66,25 @@ def _one_spelling(name: str, values: pd.Categorical) -> pd.Categorical:
     for i in sorted(range(len(levels)), key=lambda i: (-counts[i], levels[i])):
         spelling.setdefault(key(levels[i]), levels[i])
     merged = pd.Categorical([spelling[key(level)] for level in levels])
+    if values.ordered:
+        merged = pd.Categorical(merged, list(dict.fromkeys(merged)), ordered=True)
     changed = [f"'{old}' as '{new}'" for old, new in zip(levels, merged, strict=True) if old != new]
     note(f"'{name}': read {counted(len(changed), 'spelling')} as another, {listed(changed)}.")
     return pd.Categorical.from_codes(np.r_[merged.codes, -1][values.codes], dtype=merged.dtype)
+
+
+def _question_look_alikes(name: str, levels: list[str]) -> None:
+    alike: dict[str, dict[str, str]] = {}
+    for level in map(str, levels):
+        # Signs, and marks between digits, tell levels apart: A+ and A-, 2.1 and 21.
+        signs = "".join(re.findall(r"[+<>=#*%]|^-|-$|(?<=\d)[^\w\s](?=\d)", level))
+        plain = re.sub(r"(?<!\d) | (?!\d)", "", words(level))
+        alike.setdefault(f"{plain} {signs}" if plain else level, {})[key(level)] = f"'{level}'"
+    if groups := [" and ".join(group.values()) for group in alike.values() if len(group) > 1]:
+        warn(
+            f"'{name}' has levels that differ only by accents or punctuation, and each gets a "
+            f"price of its own: {listed(groups)}. If they are one level, spell it in one way."
+        )
 
 
 def _one_per_instant(log: Log, timeline: Timeline, name: str, row_codes: Ints) -> Ints:

@@ -3,7 +3,6 @@
 import html
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,9 @@ from fsc._history import overview, split
 from fsc._history.covariates import interval_values, is_numeric, require_complete
 from fsc._history.in_service import in_service
 from fsc._history.log import DAYS_PER_YEAR, Log, Role
+from fsc._history.request import Time
 from fsc._history.timeline import TIME_TOLERANCE, build_timeline
+from fsc._history.usage_rates import machine_usage
 from fsc._notes import Note, Noted, collect, note, tell
 from fsc._words import amount, as_label, choices, counted, find, key
 
@@ -27,10 +28,11 @@ class Fleet(Noted):
     ``len(fleet)`` is the number of machines.
     """
 
-    def __init__(self, log: Log, notes: Iterable[Note] = ()) -> None:
+    def __init__(self, log: Log, notes: Iterable[Note] = (), *, whole: bool = True) -> None:
         self._log = log
         with collect() as made:
             self._timeline = build_timeline(log)
+            self._usage = machine_usage(log, self._timeline, strict=whole)
         self._notes = (*notes, *made)
         self._filled: dict[str, tuple[pd.Categorical, list[Note]]] = {}
 
@@ -90,9 +92,20 @@ class Fleet(Noted):
 
         Args:
             history: Further history covariates to add, such as ``"count(f1, 3)"``.
+
+        Returns:
+            A row per interval, in order of machine and time.
+
+        Examples:
+            >>> import pandas as pd
+            >>> log = pd.DataFrame({"machine": "A", "time": [1, 3], "event": ["pump", "end"]})
+            >>> fsc.read_events(log).intervals()[["start", "stop", "event", "had(pump)"]]
+               start  stop  event  had(pump)
+            0    0.0   1.0      1          0
+            1    1.0   3.0      0          1
         """
         line = self._timeline
-        columns: dict[str, Any] = {
+        columns: dict[str, np.ndarray | pd.Categorical] = {
             "machine": self._machine_names(slice(None)),
             "start": line.start,
             "stop": line.stop,
@@ -118,9 +131,22 @@ class Fleet(Noted):
         columns |= {item.name: self._history(item) for item in wanted}
         return pd.DataFrame(columns)[line.at_risk].reset_index(drop=True)
 
-    def until(self, time: Any) -> "Fleet":
-        """The fleet as it was known at an age or, in a dated log, at a date."""
-        ages = self._ages_at(time)
+    def until(self, time: Time) -> "Fleet":
+        """The fleet as it was known at an age or, in a dated log, at a date.
+
+        Args:
+            time: The last age or date to keep. A month or a year means its last day.
+
+        Returns:
+            The machines that were observed by then, with the events reported by then.
+
+        Examples:
+            >>> import pandas as pd
+            >>> log = pd.DataFrame({"machine": "A", "time": [1, 3], "event": ["pump", "end"]})
+            >>> fsc.read_events(log).until(2).exposure
+            2.0
+        """
+        ages = self._ages_at(time, end=True)
         seen = self._log.entry < ages
         if not seen.any():
             raise DataError(
@@ -146,7 +172,7 @@ class Fleet(Noted):
         )
 
     def _select(self, machines: Bools, until: Floats | None = None) -> "Fleet":
-        part = Fleet(split.select(self._log, machines, until))
+        part = Fleet(split.select(self._log, machines, until), whole=False)
         reached = False if until is None else self._log.end >= until * (1 - TIME_TOLERANCE)
         part._in_service = (self._in_service | reached)[machines]
         return part
@@ -161,13 +187,21 @@ class Fleet(Noted):
         """Each machine's end of observation as datetime64[us]; None in a log of ages."""
         return None if self._log.origin is None else self._log.dates(self._log.end)
 
-    def _ages_at(self, time: Any, date_format: str | None = None) -> Floats:
+    def _usage_rates(self) -> Floats | None:
+        """Each machine's usage per unit of the log's time; None if the log tells no usage."""
+        return None if self._usage is None else self._usage.rate
+
+    def _meter_now(self) -> Floats | None:
+        """Each machine's usage at its end of observation, over all the meters that it has had."""
+        return None if self._usage is None else self._usage.now
+
+    def _ages_at(self, time: Time, date_format: str | None = None, *, end: bool = False) -> Floats:
         """Each machine's age at ``time``, which is an age or a date."""
         from fsc._tables.dates import parse_date
 
         try:
-            age = float("nan" if isinstance(time, np.datetime64) else time)
-        except (TypeError, ValueError):
+            age = float(str(time)) if not isinstance(time, np.datetime64 | pd.Period) else np.nan
+        except ValueError:
             age = np.nan
         origin = self._log.origin
         # In a dated log 20210630 is a date; no machine is a thousand years old.
@@ -178,11 +212,11 @@ class Fleet(Noted):
                 f"--split is '{time}', but the times in {self._log.source} are numbers. "
                 "Give an age in the same unit."
             )
-        days = (parse_date(time, "--split", date_format) - origin) / np.timedelta64(1, "D")
+        days = (parse_date(time, "--split", date_format, end=end) - origin) / np.timedelta64(1, "D")
         # The log's own ages may be rounded another way, and an event on that date is before it.
         return days / DAYS_PER_YEAR * (1 + 1e-15)
 
-    def _machine_names(self, intervals: Any) -> pd.Categorical:
+    def _machine_names(self, intervals: Ints | slice) -> pd.Categorical:
         return pd.Categorical.from_codes(self._timeline.machine[intervals], self._log.names)
 
     @property
@@ -245,7 +279,7 @@ class Fleet(Noted):
     def _variables(self, names: Iterable[str], *, at_end: bool = False) -> pd.DataFrame:
         """Covariates and history covariates, for every interval or each machine's end."""
         line = self._timeline
-        columns: dict[str, Any] = {}
+        columns: dict[str, np.ndarray | pd.Categorical] = {}
         for name in names:
             if item := parse_history(name):
                 columns[name] = self._history(item, at_end=at_end)

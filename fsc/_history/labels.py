@@ -3,21 +3,18 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Bools, Ints
+from fsc._arrays import Bools, Floats, Ints
 from fsc._errors import DataError
 from fsc._history.columns import Columns, words
 from fsc._history.log import Role
+from fsc._history.request import Label, LabelOption
 from fsc._notes import note, warn
 from fsc._tables.table import Table
 from fsc._words import as_label, choices, counted, key, listed, natural_order
-
-Label = str | int | float
-LabelOption = Label | Iterable[Label] | None
 
 UNKNOWN = "unknown"
 _BLANKS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
@@ -38,7 +35,7 @@ _LOOKS_LIKE = {
     ),
     "end": (
         r"^(0|false|no|none|ok|stop|running|working|alive|no (event|failure))$|^end( of\b.*|ed)?$|"
-        r"\b(contract end|censor\w*|suspended|retired|sold|scrapped|disposed|"
+        r"\b(contract end|censor\w*|suspen\w*|retired|sold|scrapped|disposed|"
         r"decommission\w*|terminated)\b"
     ),
     "catastrophic": r"^fc$|\b(overhaul\w*|catastroph\w*|rebuild|rebuilt)\b",
@@ -74,7 +71,9 @@ class Labels:
         codes = self.values.codes[positions]
         used = np.bincount(codes, minlength=len(self.meanings)) > 0
         names = list(self.values.categories.where(used, None))
-        return _assemble(codes, names, dict(zip(names, self.meanings, strict=True)))
+        return _assemble(
+            codes, names, dict(zip(self.values.categories, self.meanings, strict=True))
+        )
 
 
 def read_labels(table: Table, columns: Columns, options: Mapping[str, LabelOption]) -> Labels:
@@ -114,7 +113,7 @@ def read_labels(table: Table, columns: Columns, options: Mapping[str, LabelOptio
     return _assemble(codes, names, meanings)
 
 
-def _key(value: Any) -> str:
+def _key(value: object) -> str:
     return UNKNOWN if value is None or key(value) in _BLANKS else key(value)
 
 
@@ -154,7 +153,7 @@ def _cells(table: Table, columns: Columns, meaning_of: dict[str, str]) -> tuple[
     return codes, texts
 
 
-def _assemble(codes: Ints, names: list[str | None], meanings: Mapping[Any, str]) -> Labels:
+def _assemble(codes: Ints, names: list[str | None], meanings: Mapping[str, str]) -> Labels:
     """Labels from the name for each code. Codes may share a name; an unused one has None."""
     ordered = sorted({name for name in names if name is not None}, key=natural_order)
     recode = pd.Categorical(names, categories=ordered).codes
@@ -163,20 +162,25 @@ def _assemble(codes: Ints, names: list[str | None], meanings: Mapping[Any, str])
 
 
 def question_labels(
-    table: Table, columns: Columns, labels: Labels, machine: Ints, *, explained: bool
+    table: Table, columns: Columns, labels: Labels, machine: Ints, time: Floats, *, explained: bool
 ) -> None:
     """Warn of labels that count as failures and may be none. ``explained``: options gave roles."""
     failures = labels.counts(_FAILURE)
     suspects: dict[str, list[str]] = {}
-    for label, count in failures.items():
+    for label in failures:
         text = "" if label.startswith("-") else words(label)
         fits = [meaning for meaning, like in _LOOKS_LIKE.items() if re.search(like, text)]
+        # A suspension is a part of a vehicle too, but only the end of observation is always last.
+        if "suspension" in text and not _always_last(labels.values == label, machine, time):
+            continue
         if fits and not re.search(_REPAIR, text):
-            suspects.setdefault(fits[-1], []).append(f"'{label}' ({counted(count, 'row')})")
-    for meaning, found in suspects.items():
+            suspects.setdefault(fits[-1], []).append(label)
+    for meaning, names in suspects.items():
+        found = [f"'{label}' ({counted(failures[label], 'row')})" for label in names]
         warn(
             f"{table.name}: counted as failures, but may be none: {listed(found)}. Give such a "
-            f"label with --{meaning}, or leave its rows out with --ignore."
+            f"label with --{meaning}, as in --{meaning} '{names[0]}', or leave its rows out with "
+            "--ignore."
         )
     codes = {label for label in failures if re.fullmatch(r"[+-]?\d+", label)}
     alike: dict[str, list[str]] = {}
@@ -209,6 +213,12 @@ def question_labels(
     )
 
 
+def _always_last(rows: Bools, machine: Ints, time: Floats) -> bool:
+    last = np.full(machine.max() + 1, -np.inf)
+    np.maximum.at(last, machine, time)
+    return bool((time[rows] == last[machine[rows]]).all())
+
+
 def _one_per_machine(codes: Ints, machine: Ints) -> bool:
     last = np.zeros(machine.max() + 1, dtype=codes.dtype)
     last[machine] = codes
@@ -216,7 +226,7 @@ def _one_per_machine(codes: Ints, machine: Ints) -> bool:
 
 
 def name_joint_failures(
-    labels: Labels, joint: Mapping[Any, Any] | None, source: str
+    labels: Labels, joint: Mapping[str, Iterable[Label]] | None, source: str
 ) -> tuple[Labels, dict[str, tuple[str, ...]]]:
     """Check ``--joint``, and give all rows that hold one joint failure's total the same label."""
     names = list(labels.values.categories)
@@ -240,13 +250,11 @@ def name_joint_failures(
 
 
 def _given_joints(
-    joint: Mapping[Any, Any] | None, meanings: dict[str, str], source: str
+    joint: Mapping[str, Iterable[Label]] | None, meanings: dict[str, str], source: str
 ) -> dict[tuple[str, ...], str]:
     """The name that the user gives to each set of parts, both spelled as in the log."""
     if joint is None:
         return {}
-    if not isinstance(joint, Mapping):
-        raise DataError(f"joint is {joint!r}. Write it as joint={{'f3': ('f1', 'f2')}}.")
     spelled = {key(label): label for label in meanings}
     joint_keys = [key(name) for name in joint]
     name_of: dict[tuple[str, ...], str] = {}

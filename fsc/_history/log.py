@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from fsc._arrays import Bools, Floats, Ints
 from fsc._tables.left_out import LeftOut
 
 DAYS_PER_YEAR = 365.25
+NO_EVENT_ROW = "end, entry or commissioning row"
 UNITS_PER_YEAR = {
     "hours": DAYS_PER_YEAR * 24,
     "days": DAYS_PER_YEAR,
@@ -27,6 +29,27 @@ class Role(IntEnum):
     CATASTROPHIC = 1
     VISIT = 2
     NO_EVENT = 3  # An end, entry or commissioning row: it only carries covariate values.
+
+
+@dataclass(frozen=True)
+class Pauses:
+    """The times between a machine's windows of observation, in which it is not at risk."""
+
+    machine: Ints
+    start: Floats
+    stop: Floats
+
+    def take(self, which: Bools | Ints) -> "Pauses":
+        return Pauses(self.machine[which], self.start[which], self.stop[which])
+
+    def resumes_at(self, machine: Ints, time: Floats) -> Floats:
+        """The stop of the pause ``(start, stop]`` that holds each time; NaN if none does."""
+        # Complex numbers sort by their real part, and then by the imaginary one.
+        starts = self.machine + 1j * self.start
+        order = np.argsort(starts)
+        pause = order[np.maximum(np.searchsorted(starts[order], machine + 1j * time) - 1, 0)]
+        inside = (self.machine[pause] == machine) & (self.start[pause] < time)
+        return np.where(inside & (time <= self.stop[pause]), self.stop[pause], np.nan)
 
 
 @dataclass(frozen=True)
@@ -72,6 +95,15 @@ class Log:
     units_per_year: float | None = None
     # For each machine, whether its end is only that of its last row. None if that holds for none.
     open_ended: Bools | None = None
+    # For each machine, whether age zero is its commissioning. None if that holds for all.
+    age_known: Bools | None = None
+    pauses: Pauses | None = None  # None if no machine has one.
+    meter: Floats | None = None  # Each row's reading, as it stands; NaN for none.
+    # With --reported-col: the machine's age when each row entered the log (NaN if blank), and each
+    # machine's age when the log was taken, which is never before its end.
+    reported: Floats | None = None
+    exported: Floats | None = None
+    files: tuple[Path, ...] = ()  # Every file that was read, so that no result replaces one.
 
     def dates(self, ages: Floats, machines: Ints | slice = slice(None)) -> np.ndarray:
         """In a dated log, the datetime64[us] at which these machines, or all, have these ages."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints, count_before, group_rows, run_ends, run_starts, sum_by
+from fsc._arrays import Bools, Floats, Ints, count_before, group_rows, run_ends, run_starts, sum_by
 from fsc._history.log import Log, Role
 from fsc._notes import note, warn
 from fsc._tables.left_out import LeftOut
@@ -31,6 +31,8 @@ class Events:
     # Joint failures logged as two rows: their positions here, and the cost of each part.
     pair: Ints
     pair_costs: Floats
+    # With --reported-col, the machine's age when the first of the event's rows entered the log.
+    reported: Floats | None = None
 
 
 @dataclass
@@ -68,6 +70,7 @@ def merge_rows(log: Log, rows: Ints, instant: Ints) -> tuple[Events, list[LeftOu
         np.concatenate([lone.cost, shared.cost])[order],
         position[len(lone.instant) + pair],
         pair_costs,
+        None if log.reported is None else log.reported[np.append(lone.row, shared.row)[order]],
     )
     return events, left_out
 
@@ -100,6 +103,14 @@ def _plain_types(log: Log, rows: Ints) -> tuple[list[EventType], Ints]:
     return types, type_of_label
 
 
+def _leading(log: Log, rows: _Rows, starts: Bools) -> _Rows:
+    """The first of each run of rows. It stands for the one in the log that was reported first."""
+    leading = rows.take(starts)
+    if log.reported is not None:
+        leading.row = rows.row[np.lexsort((log.reported[rows.row], np.cumsum(starts)))][starts]
+    return leading
+
+
 def _is_minor(types: list[EventType], rows: _Rows) -> np.ndarray:
     return np.array([kind.role == Role.MINOR for kind in types], dtype=bool)[rows.type]
 
@@ -122,7 +133,7 @@ def _add_ties(log: Log, types: list[EventType], rows: _Rows) -> tuple[_Rows, lis
     credits = sum_by(group, rows.cost < 0, groups)
     only_credit = credits == size
     negative = known < 0
-    merged = rows.take(starts)
+    merged = _leading(log, rows, starts)
     merged.cost = np.where(blank | negative, np.nan, known)
 
     tied = int((size - 1)[~only_credit].sum())
@@ -163,7 +174,7 @@ def _join(
     first = np.flatnonzero(starts)
     group = np.cumsum(starts) - 1
     size = np.bincount(group, minlength=len(first))
-    events = rows.take(starts)
+    events = _leading(log, rows, starts)
     events.cost = sum_by(group, rows.cost, len(first))
     known = sum_by(group, np.nan_to_num(rows.cost), len(first))
     left_out.append(LeftOut(PARTLY_KNOWN, 0, known[np.isnan(events.cost)].sum()))

@@ -1,19 +1,19 @@
 """When each machine was new, and from when until when it was observed."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from fsc._arrays import Bools, Floats, Ints, latest
+from fsc._arrays import Bools, Floats, Ints
 from fsc._errors import DataError
-from fsc._history.columns import Columns
-from fsc._history.labels import Labels
-from fsc._history.log import Role
+from fsc._history.log import Pauses, Role
 from fsc._history.machine_table import Machines
-from fsc._history.time_scale import DAY, TimeScale
+from fsc._history.request import Time
+from fsc._history.rows import Rows
+from fsc._history.spans import read_starts
+from fsc._history.time_scale import DAY
+from fsc._history.windows import pauses_of_marks
 from fsc._notes import note, warn
-from fsc._tables.table import Table
 from fsc._words import counted
 
 # A stretch in which no machine has an event is suspect if it holds this share of the exposure and
@@ -21,7 +21,6 @@ from fsc._words import counted
 _QUIET_SHARE_OF_DATES = 0.2
 _QUIET_SHARE_OF_AGES = 0.75
 _QUIET_EVENTS = 10
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -35,88 +34,41 @@ class Observation:
     time: Floats
     start: Floats | None
     open_ended: Bools
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """A log's rows, with their times on its scale."""
-
-    table: Table
-    labels: Labels
-    machines: Machines
-    scale: TimeScale
-    time: Floats
-
-    def extreme(self, pick: np.ufunc, times: Floats, rows: Any = slice(None)) -> Floats:
-        """Each machine's first or last of ``times`` among ``rows``; NaN if it has none."""
-        none = np.inf if pick is np.minimum else -np.inf
-        result = np.full(len(self.machines.names), none)
-        pick.at(result, self.machines.of_row[rows], times[rows])
-        result[result == none] = np.nan
-        return result
-
-    def describe(self, positions: Ints) -> str:
-        """``events.csv, row 4: machine A has 'f1' at 5.2``."""
-        row = positions[0]
-        return (
-            f"{self.table.where(positions)}: machine "
-            f"{self.machines.names[self.machines.of_row[row]]} has '{self.labels.values[row]}' at "
-            f"{self.scale.show(self.time[row])}"
-        )
-
-    def refuse(self, bad: Bools, limits: Floats, problem: str, cure: str) -> None:
-        """Stop if any row is ``bad``; ``problem`` is followed by its machine's limit."""
-        if len(positions := np.flatnonzero(bad)):
-            limit = self.scale.show(limits[self.machines.of_row[positions[0]]])
-            raise DataError(f"{self.describe(positions)}, {problem} {limit}. {cure}")
-
-    def stated(self, meaning: str, column: str, cure: str = "") -> Floats:
-        """The one time that rows with this meaning and the table of machines give each machine."""
-        listed = self.machines.time(column)
-        marked = self.labels.rows(meaning)
-        if not marked.any():
-            return listed
-        machine = self.machines.of_row
-        times = self.extreme(np.maximum, self.time, marked)
-        self.refuse(
-            marked & (self.time != times[machine]),
-            times,
-            f"and another {meaning} row at",
-            f"Keep one of them. If this label means something else, set the labels with "
-            f"--{meaning}.{cure}",
-        )
-        if self.machines.table is not None:
-            self.refuse(
-                marked & (np.abs(times - listed) > 0)[machine],
-                listed,
-                f"but its '{column}' in {self.machines.table.name} is",
-                "Correct one of the two, or leave it blank in that table.",
-            )
-        return np.where(np.isnan(times), listed, times)
+    age_known: Bools
+    pauses: Pauses | None
 
 
 def observe(
-    table: Table,
-    columns: Columns,
-    labels: Labels,
-    machines: Machines,
-    scale: TimeScale,
-    observed_until: Any,
+    rows: Rows, start_column: str | None, observed_until: Time | None, cut: Time | None
 ) -> Observation:
-    """Read the log's times, check them against each machine's observation, and make them ages."""
-    rows = _Rows(table, labels, machines, scale, scale.read(table, columns.time))
-    until = np.nan if observed_until is None else scale.parse(observed_until, "--observed-until")
-    born = _commissioning(rows)
-    start = None
-    if columns.start is None:
+    """Check the log's times against each machine's observation, and make them ages."""
+    labels, machines, scale = rows.labels, rows.machines, rows.scale
+    until, horizon = (
+        np.nan if value is None else scale.parse(value, option, end=True)
+        for value, option in ((observed_until, "--observed-until"), (cut, "--until"))
+    )
+    born = rows.stated("commissioned", "commissioned") if scale.dated else _new_at_zero(rows)
+    start, pauses = None, None
+    if start_column is None:
+        pauses, inner = _pauses(rows)
+        entry = _entry(rows, born, inner)
+        cure = " If each row covers a span of time, use --start-col."
+        stated = rows.stated("end", "observed_until", cure, inner)
+        if rows.last_day is not None:
+            rows = rows.within_periods(
+                np.fmax(born, entry), np.where(np.isnan(stated), until, stated)
+            )
+        _require_commissioned(rows, born)
         first = rows.extreme(np.minimum, rows.time)
-        entry = _entry(rows, born)
         origin = np.where(np.isnan(born), np.fmin(first, entry), born)
         entry = np.where(np.isnan(entry), origin, entry)
-        end, open_ended = _end(rows, entry, until)
-        _question_quiet_time(rows, entry, end)
+        if pauses is not None:
+            _require_within(rows, pauses, entry, np.where(np.isnan(stated), until, stated))
+        end, open_ended = _end(rows, entry, stated, until, horizon)
+        _question_quiet_time(rows, entry, np.fmin(end, horizon))
     else:
-        start = _starts(rows, columns.start, born)
+        _require_commissioned(rows, born)
+        start = read_starts(rows, start_column, born)
         spans = ~labels.rows("commissioned")
         first = rows.extreme(np.minimum, rows.time)
         entry = rows.extreme(np.minimum, start, spans)
@@ -138,6 +90,9 @@ def observe(
             "rows, or a column 'commissioned' in a --machines table."
         )
     zero = origin[machines.of_row] if scale.dated else origin
+    if pauses is not None:
+        ages = (scale.age(times, origin[pauses.machine]) for times in (pauses.start, pauses.stop))
+        pauses = Pauses((np.cumsum(kept) - 1)[pauses.machine], *ages).take(kept[pauses.machine])
     return Observation(
         machines=machines if kept.all() else machines.keep(kept),
         origin=origin[kept].astype(np.int64).view("datetime64[us]") if scale.dated else None,
@@ -146,33 +101,69 @@ def observe(
         time=scale.age(rows.time, zero),
         start=None if start is None else scale.age(start, zero),
         open_ended=open_ended[kept],
+        age_known=~np.isnan(born)[kept],
+        pauses=pauses if pauses is not None and len(pauses.machine) else None,
     )
 
 
-def _commissioning(rows: _Rows) -> Floats:
-    """The time of each machine's age zero; NaN where a dated log does not give it."""
-    if not rows.scale.dated:
-        born: Floats = np.zeros(len(rows.machines.names))
-        rows.refuse(
-            rows.labels.rows("commissioned") & (rows.time != 0),
-            born,
-            "but the log's times are ages, and a machine is commissioned at",
-            "Give dates or true ages; if observation starts here, give the label with --entry.",
-        )
-        return born
-    born = rows.stated("commissioned", "commissioned")
+def _new_at_zero(rows: Rows) -> Floats:
+    born: Floats = np.zeros(len(rows.machines.names))
     rows.refuse(
-        rows.time < born[rows.machines.of_row],
+        rows.labels.rows("commissioned") & (rows.time != 0),
         born,
-        "before its commissioning on",
-        "Correct the commissioning date, or remove the row.",
+        "but the log's times are ages, and a machine is commissioned at",
+        "Give dates or true ages; if observation starts here, give the label with --entry.",
     )
     return born
 
 
-def _entry(rows: _Rows, born: Floats) -> Floats:
+def _require_commissioned(rows: Rows, born: Floats) -> None:
+    if rows.scale.dated:
+        rows.refuse(
+            rows.time < born[rows.machines.of_row],
+            born,
+            "before its commissioning on",
+            "Correct the commissioning date, or remove the row.",
+        )
+
+
+def _pauses(rows: Rows) -> tuple[Pauses | None, Ints]:
+    """The pauses that the log's rows and the table of machines give, and those rows."""
+    labels, listed = rows.labels, rows.machines.pauses
+    pauses, inner = pauses_of_marks(
+        rows.machines.of_row, rows.time, labels.rows("entry"), labels.rows("end")
+    )
+    if listed is not None:
+        if np.isin(pauses.machine, listed.machine).any():
+            raise DataError(
+                f"{rows.table.name} and the table of machines both give a machine several windows "
+                "of observation. Keep them in one of the two."
+            )
+        pauses = Pauses(*map(np.append, vars(pauses).values(), vars(listed).values()))
+    pauses = pauses.take(pauses.stop > pauses.start)
+    if not len(pauses.machine):
+        return None, inner
+    note(
+        f"Several windows of observation for {counted(len(np.unique(pauses.machine)), 'machine')}: "
+        "the time between them is not at risk, and the machine ages in it."
+    )
+    return pauses, inner
+
+
+def _require_within(rows: Rows, pauses: Pauses, entry: Floats, end: Floats) -> None:
+    outside = ~(pauses.start >= entry[pauses.machine]) | (pauses.stop > end[pauses.machine])
+    if outside.any():
+        i, show = outside.argmax(), rows.scale.show
+        raise DataError(
+            f"Observation of machine {rows.machines.names[pauses.machine[i]]} pauses from "
+            f"{show(pauses.start[i])} to {show(pauses.stop[i])}, which is not between its first "
+            "start and its last end. Give every window a start and an end."
+        )
+
+
+def _entry(rows: Rows, born: Floats, inner: Ints) -> Floats:
     """The stated start of each machine's observation, or NaN."""
-    entry = rows.stated("entry", "observed_from")
+    entry = rows.stated("entry", "observed_from", inner=inner)
     if (early := entry < born).any():
         note(
             f"Observation starts at commissioning for {rows.machines.describe(early)} with an "
@@ -181,15 +172,16 @@ def _entry(rows: _Rows, born: Floats) -> Floats:
     return np.where(early, born, entry)
 
 
-def _end(rows: _Rows, entry: Floats, until: float) -> tuple[Floats, Bools]:
+def _end(
+    rows: Rows, entry: Floats, stated: Floats, until: float, horizon: float
+) -> tuple[Floats, Bools]:
     """Each machine's end, NaN with neither rows nor an end, and whether it is just its last row."""
     machines, scale = rows.machines, rows.scale
-    stated = rows.stated(
-        "end", "observed_until", " If each row covers a span of time, use --start-col."
-    )
     unstated = np.isnan(stated)
     end = np.where(unstated, until, stated)
     last = rows.extreme(np.maximum, rows.time)
+    if horizon <= until:  # The log is cut before that end, so later rows do not contradict it.
+        end = np.where(unstated, np.fmax(np.fmax(end, entry), last), end)
     if scale.dated and (same_day := (end % DAY == 0) & (end < last) & (last < end + DAY)).any():
         end[same_day] = last[same_day]
         note(
@@ -208,7 +200,7 @@ def _end(rows: _Rows, entry: Floats, until: float) -> tuple[Floats, Bools]:
             late,
             end,
             "after --observed-until",
-            "Give the time up to which the log is complete, or remove the later rows.",
+            "Give the time up to which the log is complete, or cut it there with --until.",
         )
     if (backwards := (entry > end) & ~(unstated & np.isnan(last))).any():
         i = backwards.argmax()
@@ -217,8 +209,8 @@ def _end(rows: _Rows, entry: Floats, until: float) -> tuple[Floats, Bools]:
             f"{machines.describe(backwards)}; the first is observed from {scale.show(entry[i])} "
             f"until {scale.show(end[i])}. Correct one of the two."
         )
-    if (open_ended := np.isnan(end) & ~np.isnan(last)).any():
-        end[open_ended] = np.maximum(last, entry)[open_ended]
+    end = np.where(guessed := np.isnan(end), np.maximum(last, entry), end)
+    if (open_ended := guessed & ~np.isnan(last) & ~(last >= horizon)).any():
         warn(
             f"No end of observation for {machines.describe(open_ended)}: each ends at its last "
             "row, which overstates failure rates. Add 'end' rows, or give --observed-until."
@@ -233,7 +225,7 @@ def _end(rows: _Rows, entry: Floats, until: float) -> tuple[Floats, Bools]:
     return end, open_ended
 
 
-def _question_quiet_time(rows: _Rows, entry: Floats, end: Floats) -> None:
+def _question_quiet_time(rows: Rows, entry: Floats, end: Floats) -> None:
     """Warn of exposure that the log does not seem to cover: it would lower every price."""
     times = rows.time[rows.labels.roles() != Role.NO_EVENT]
     seen = end > entry
@@ -272,55 +264,3 @@ def _with_observation(machines: Machines, no_rows: Bools, timed: Bools, *, spans
             f"observation. If they ran without events, this overstates failure rates. {cure}"
         )
     return ~unobserved
-
-
-def _starts(rows: _Rows, column: str, born: Floats) -> Floats:
-    """The starts of counting-process rows, checked against their stops and one another."""
-    table, machine, show = rows.table, rows.machines.of_row, rows.scale.show
-    start = rows.scale.read_beside(table, column)
-    start = np.where(rows.labels.rows("commissioned"), rows.time, start)
-    if len(blank := np.flatnonzero(np.isnan(start))):
-        raise DataError(
-            f"{table.where(blank)}: the start in column '{column}' is blank. Fill in the time "
-            "from which the row's machine is at risk."
-        )
-    if len(bad := np.flatnonzero(start > rows.time)):
-        raise DataError(
-            f"{rows.describe(bad)}, before the row's start at {show(start[bad[0]])}. A row covers "
-            "(start, time]: correct it, or check that --start-col and --time-col are not swapped."
-        )
-    replace(rows, time=start).refuse(
-        start < born[machine],
-        born,
-        "where the row starts, before its commissioning on",
-        "Correct the commissioning date or the start.",
-    )
-    order = _span_order(machine, start, rows.time)
-    low, high = start[order], rows.time[order]
-    follows = machine[order][1:] == machine[order][:-1]
-    repeats = follows & (low[1:] == low[:-1]) & (high[1:] == high[:-1])
-    overlap = np.where(follows & ~repeats, high[:-1] - low[1:], 0)
-    # A start computed as stop minus length can miss the previous stop in its last digit.
-    slack = 0 if rows.scale.dated else _ROUNDING * high[:-1]
-    if len(bad := np.flatnonzero((overlap > slack) | ((overlap > 0) & (high[1:] < high[:-1])))):
-        i = bad[0]
-        raise DataError(
-            f"{table.where(order[bad + 1])}: machine {rows.machines.names[machine[order[i]]]} is "
-            f"at risk over ({show(low[i + 1])}, {show(high[i + 1])}], which overlaps "
-            f"({show(low[i])}, {show(high[i])}] in row {table.rows[order[i]]}. Start each row "
-            "where the machine's previous one stops; if the column is not the start of the time "
-            "at risk, leave out --start-col."
-        )
-    if (overlap > 0).any():
-        low[1:] = np.where(overlap > 0, high[:-1], low[1:])
-        start[order] = low[latest(np.append(True, ~repeats))]
-    return start
-
-
-def _span_order(machine: Ints, start: Floats, stop: Floats) -> Ints:
-    """The order by machine, start and stop, without a full sort where the file is in order."""
-    order = np.argsort(machine, kind="stable")
-    low, high = np.diff(start[order]), np.diff(stop[order])
-    if ((np.diff(machine[order]) > 0) | (low > 0) | ((low == 0) & (high >= 0))).all():
-        return order
-    return np.lexsort((stop, start, machine))

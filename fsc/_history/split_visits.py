@@ -51,12 +51,17 @@ def join_split_visits(
         f"usual time between visits, make {counted((size > 1).sum(), 'visit')}: each at its first "
         "row, with the costs added."
     )
+    reported = events.reported
+    if reported is not None:
+        reported = reported.copy()
+        reported[visits[~follows]] = np.fmin.reduceat(reported[visits], np.flatnonzero(~follows))
     joined = replace(
         events,
         instant=events.instant[keep],
         type=events.type[keep],
         cost=cost[keep],
         pair=(np.cumsum(keep) - 1)[events.pair],
+        reported=None if reported is None else reported[keep],
     )
     return joined, [
         LeftOut("merged into a visit just before", int(follows.sum())),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fsc._arrays import Bools, Floats, Ints, latest, run_ends, run_starts
 from fsc._errors import DataError
-from fsc._history.log import DAYS_PER_YEAR, Log, Role
+from fsc._history.log import DAYS_PER_YEAR, NO_EVENT_ROW, Log, Role
 from fsc._history.merging import Events, merge_rows
 from fsc._history.split_visits import join_split_visits
 from fsc._notes import note, warn
@@ -67,8 +67,11 @@ def build_timeline(log: Log) -> Timeline:
     has_end = np.zeros(len(log.names), dtype=bool)
     has_end[log.machine[log.time >= log.end[log.machine]]] = True
     closing = np.flatnonzero(~has_end).astype(np.int32)
-    machine = np.concatenate([log.machine.astype(np.int32), closing])
-    time = np.concatenate([log.time, log.end[closing]])
+    machines, times = [log.machine, closing], [log.time, log.end[closing]]
+    if (pauses := log.pauses) is not None:
+        machines += [pauses.machine, pauses.machine]
+        times += [pauses.start, pauses.stop]
+    machine, time = np.concatenate(machines, dtype=np.int32), np.concatenate(times)
     order = _time_order(machine, time)
     machine, time = machine[order], time[order]
     new = run_starts(machine, time)
@@ -82,6 +85,11 @@ def build_timeline(log: Log) -> Timeline:
     if log.start is not None:
         start = np.maximum(start, _covered_from(log.start, instant[:size], machine, stop))
     start = np.minimum(start, stop)
+    observed = stop >= entry
+    if pauses is not None:
+        resumes = pauses.resumes_at(machine, stop)
+        start = np.where(np.isnan(resumes), start, stop)
+        observed &= ~(stop < resumes)
 
     rows = order[order < size]
     rows = rows[log.role[rows] != Role.NO_EVENT]
@@ -93,8 +101,10 @@ def build_timeline(log: Log) -> Timeline:
         for wanted in (Role.MINOR, Role.CATASTROPHIC, Role.VISIT)
     )
     last_pm = last_time(visit > 0, stop, first)
-    observed = stop >= entry
-    visit_gaps = (stop - last_pm)[(visit > 0) & (last_pm >= entry) & (stop > last_pm)]
+    whole_gap = (visit > 0) & (last_pm >= entry) & (stop > last_pm)
+    if pauses is not None:
+        whole_gap &= np.isnan(resumes) & (last_pm >= last_time(stop == resumes, stop, first))
+    visit_gaps = (stop - last_pm)[whole_gap]
     pm_interval = float(np.median(visit_gaps)) if len(visit_gaps) else None
     if (log.entry > 0).any():
         last_pm = _assume_past_visits(
@@ -114,7 +124,12 @@ def build_timeline(log: Log) -> Timeline:
         visit_gaps=visit_gaps,
         pm_interval=pm_interval,
         row_instant=instant[:size],
-        left_out=(*left_out, *joined, _no_event_rows(log), _past_events(events, observed)),
+        left_out=(
+            *left_out,
+            *joined,
+            _no_event_rows(log),
+            *_uncounted_events(events, observed, stop >= entry),
+        ),
     )
 
 
@@ -139,7 +154,8 @@ def _move_opening_failures(log: Log) -> Log:
     """Give a failure with no time at risk before it a little, or its likelihood is undefined."""
     opening = log.role <= Role.CATASTROPHIC
     if log.start is None:
-        opening &= log.time == log.entry[log.machine]
+        resumes = np.nan if log.pauses is None else log.pauses.resumes_at(log.machine, log.time)
+        opening &= (log.time == log.entry[log.machine]) | (log.time == resumes)
     else:
         opening &= log.time == log.start
         if opening.any():
@@ -167,7 +183,8 @@ def _move_opening_failures(log: Log) -> Log:
     time = np.where(opening, log.time + delay, log.time)
     end = log.end.copy()
     np.maximum.at(end, log.machine[opening], time[opening])
-    return replace(log, time=time, end=end)
+    reported = None if log.reported is None else np.maximum(log.reported, time)
+    return replace(log, time=time, end=end, reported=reported)
 
 
 def last_time(happens: Bools, stop: Floats, first: Bools) -> Floats:
@@ -197,14 +214,19 @@ def _no_event_rows(log: Log) -> LeftOut:
             f"{log.source}: costs of {amount(cost)} stand on end, entry or commissioning rows and "
             "are left out. If they belong to events, give those events rows of their own."
         )
-    return LeftOut("end, entry or commissioning row", int(marks.sum()), cost)
+    return LeftOut(NO_EVENT_ROW, int(marks.sum()), cost)
 
 
-def _past_events(events: Events, observed: Bools) -> LeftOut:
-    past = ~observed[events.instant]
-    if past.any():
-        note(
-            f"{counted(past.sum(), 'event')} before the start of observation: used for the "
-            "machine's clocks and flags, and not counted."
-        )
-    return LeftOut("before observation", int(past.sum()), float(np.nansum(events.cost[past])))
+def _uncounted_events(events: Events, observed: Bools, entered: Bools) -> list[LeftOut]:
+    left_out = []
+    for instants, when, tell in (
+        (~entered, "before observation", note),
+        (entered & ~observed, "between windows of observation", warn),
+    ):
+        if instants.any() and (found := instants[events.instant]).any():
+            tell(
+                f"{counted(found.sum(), 'event')} {when}: used for the machine's clocks and flags, "
+                "and not counted."
+            )
+            left_out.append(LeftOut(when, int(found.sum()), float(np.nansum(events.cost[found]))))
+    return left_out

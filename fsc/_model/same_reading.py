@@ -1,7 +1,5 @@
 """Making sure that a later log is read as the model's own was."""
 
-from typing import Any
-
 import numpy as np
 
 from fsc._errors import DataError
@@ -36,11 +34,11 @@ def check_same_reading(model: Model, fleet: Fleet) -> None:
         warn(f"The model's time is in '{fitted}' and this log's in '{given}'. They must agree.")
 
 
-def reading_options(model: Model) -> dict[str, Any]:
+def reading_options(model: Model) -> dict[str, str | tuple[str, ...]]:
     """The options of ``read_events`` that give a log the roles that this model's log had."""
     from fsc._history.labels import DEFAULT_LABELS
 
-    options: dict[str, Any] = {}
+    options: dict[str, str | tuple[str, ...]] = {}
     for kind in model.process.kinds:
         usual = DEFAULT_LABELS.get(ROLE_NAMES[kind.role], ())
         labels = kind.members or (kind.label,)

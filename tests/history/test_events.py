@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 from fsc._errors import DataError, FscWarning
 from fsc._history.log import Role
-from fsc._history.reading import read_events, read_log
+from fsc._history.log_reader import read_log
+from fsc._history.reading import read_events
+from fsc._history.request import Request
 from fsc._notes import collect
 
 MINOR, CATASTROPHIC, VISIT, NO_EVENT = Role
@@ -22,7 +24,7 @@ def frame(events, **columns):
 
 def read(source, **options):
     with collect(silent=True) as notes:
-        log = read_log(source, **options)
+        log = read_log(source, Request(**options))
     return log, " ".join(item.text for item in notes if item.is_warning)
 
 

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from fsc._errors import DataError
-from fsc._history.reading import read_events, read_log
+from fsc._history.log_reader import read_log
+from fsc._history.reading import read_events
+from fsc._history.request import Request
 from fsc._notes import collect
 
 
@@ -21,7 +23,7 @@ def spans(*rows):
 
 def read(source, **options):
     with collect(silent=True) as notes:
-        log = read_log(source, **options)
+        log = read_log(source, Request(**options))
     return log, " ".join(item.text for item in notes if item.is_warning)
 
 
