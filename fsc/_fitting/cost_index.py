@@ -1,5 +1,7 @@
 """Bringing past costs to the money of the log's last day, by an index that the user gives."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,7 @@ from fsc._tables.numbers import read_numbers, require_numbers
 from fsc._tables.table import Table, read_table
 from fsc._words import listed
 
-IndexSource = PathLike | pd.DataFrame | pd.Series
+IndexSource: TypeAlias = PathLike | pd.DataFrame | pd.Series
 
 
 def last_day(fleet: Fleet, option: str) -> np.datetime64:
