@@ -6,11 +6,12 @@ import numpy as np
 
 from fsc._arrays import Floats
 from fsc._notes import note
-from fsc._process.copula import Copula
-from fsc._process.estimates import Z95, Estimates, Profile, parameter_range
+from fsc._process.copula import STRONG, Copula
+from fsc._process.estimates import Z95, Estimates, Profile, parameter_range, wald_p_value
 
 _BOUND = parameter_range("copula", "theta")[1]
-_SEARCH_PAIRS = 5_000
+# copulae's likelihood takes a second per 500,000 pairs, and loses its digits as theta grows.
+COPULAE_PAIRS, _COPULAE_THETA = 20_000, 20.0
 
 
 def log_likelihood(theta: float, pairs: Floats) -> float:
@@ -23,6 +24,11 @@ def log_likelihood(theta: float, pairs: Floats) -> float:
     return float(np.log(-theta * np.expm1(-theta) / spread**2).sum())
 
 
+def _score(theta: float, pairs: Floats) -> float:
+    step = 1e-4 * max(abs(theta), 1)
+    return (log_likelihood(theta + step, pairs) - log_likelihood(theta - step, pairs)) / (2 * step)
+
+
 def fit_copula(label: str, pairs: Floats, shifted: Iterable[tuple[Floats, float]] = ()) -> Copula:
     """Fit theta to pairs of probabilities.
 
@@ -31,58 +37,70 @@ def fit_copula(label: str, pairs: Floats, shifted: Iterable[tuple[Floats, float]
     """
     from scipy.optimize import brentq
 
-    def score(theta: float, sample: Floats = pairs) -> float:
-        step = 1e-4 * max(abs(theta), 1)
-        return (log_likelihood(theta + step, sample) - log_likelihood(theta - step, sample)) / (
-            2 * step
-        )
-
-    theta = _search(pairs)
-    low, high, reach = theta, theta, 0.1
-    while (score(low) < 0 and low > -_BOUND) or (score(high) > 0 and high < _BOUND):
-        low, high, reach = max(theta - reach, -_BOUND), min(theta + reach, _BOUND), 4 * reach
-    profiles, variance = {}, 0.0
-    if score(low) < 0 or score(high) > 0:
-        theta = high if score(high) > 0 else low
-        floor = log_likelihood(theta, pairs) - Z95**2 / 2
-        end = brentq(lambda value: log_likelihood(value, pairs) - floor, -theta, theta)
+    theta = _by_copulae(pairs)
+    if theta is None:
+        theta = _by_own_likelihood(pairs)
+    best = log_likelihood(theta, pairs)
+    profiles, p_values, variance = {}, {}, 0.0
+    if abs(theta) == _BOUND:
+        end = brentq(lambda value: log_likelihood(value, pairs) - best + Z95**2 / 2, -theta, theta)
         profiles[0] = Profile(min(end, theta), max(end, theta), (end - theta,))
         note(
             f"The two costs of '{label}' move almost exactly together or opposite: theta is on "
             f"its bound {theta:g}, with a profile-likelihood interval."
         )
     else:
-        theta = brentq(score, low, high, xtol=1e-9)
         step = 0.01 * max(abs(theta), 1)
-        information = (score(theta - step) - score(theta + step)) / (2 * step)
-        at_estimate = score(theta)
-        pulls = [(score(theta, moved) - at_estimate) / share for moved, share in shifted]
+        information = (_score(theta - step, pairs) - _score(theta + step, pairs)) / (2 * step)
+        at_estimate = _score(theta, pairs)
+        pulls = [(_score(theta, moved) - at_estimate) / share for moved, share in shifted]
         variance = 1 / information + sum(pull**2 for pull in pulls) / information**2
-    estimates = Estimates(
-        ((f"copula:{label}", "theta"),),
-        np.array([theta]),
-        np.array([[variance]]),
-        log_likelihood(theta, pairs),
-        len(pairs),
-        profiles,
+    if abs(theta) > STRONG:  # Its error grows with it, so Wald's test would lose its power.
+        p_values[0] = wald_p_value(np.sqrt(2 * max(best, 0.0)))
+    names = ((f"copula:{label}", "theta"),)
+    values, covariance = np.array([theta]), np.array([[variance]])
+    return Copula(
+        label, Estimates(names, values, covariance, best, len(pairs), profiles, p_values=p_values)
     )
-    return Copula(label, estimates)
 
 
-def _search(pairs: Floats) -> float:
-    """Locate the maximum with copulae, on a sample: its likelihood takes a second per 500,000."""
-    from copulae import FrankCopula
+def _by_copulae(pairs: Floats) -> float | None:
+    """The maximum of copulae's likelihood, or None where that cannot give it."""
     from scipy.optimize import minimize_scalar
 
-    sample = pairs[:: -(-len(pairs) // _SEARCH_PAIRS)]
+    if len(pairs) > COPULAE_PAIRS:
+        return None
+    try:
+        from copulae import FrankCopula
+    except ImportError:
+        note(
+            "copulae is not installed, so fsc fits the Frank copula itself, by the same likelihood."
+        )
+        return None
     # copulae's density is NaN below zero; mirroring one margin flips the sign of theta.
-    sign = 1.0 if (0.5 - sample[:, 0]) @ (0.5 - sample[:, 1]) >= 0 else -1.0
-    sample = sample if sign > 0 else np.c_[sample[:, 0], 1 - sample[:, 1]]
+    sign = 1.0 if (0.5 - pairs[:, 0]) @ (0.5 - pairs[:, 1]) >= 0 else -1.0
+    sample = pairs if sign > 0 else np.c_[pairs[:, 0], 1 - pairs[:, 1]]
 
     def loss(theta: float) -> float:
         with np.errstate(all="ignore"):
             value = FrankCopula(theta).log_lik(sample, to_pobs=False)
         return -value if np.isfinite(value) else 1e300
 
-    found = minimize_scalar(loss, bounds=(1e-6, 30), method="bounded", options={"xatol": 1e-3})
-    return sign * float(found.x)
+    # FrankCopula.fit fails on NumPy 2.4.
+    found = minimize_scalar(
+        loss, bounds=(1e-6, _COPULAE_THETA), method="bounded", options={"xatol": 1e-6}
+    )
+    theta = sign * float(found.x)
+    reach = 2e-6 * max(abs(theta), 1)
+    return theta if _score(theta - reach, pairs) > 0 > _score(theta + reach, pairs) else None
+
+
+def _by_own_likelihood(pairs: Floats) -> float:
+    from scipy.optimize import brentq
+
+    near, sign = 0.0, 1.0 if _score(0.0, pairs) >= 0 else -1.0
+    for far in sign * np.array([1, 5, 25, _BOUND]):
+        if sign * _score(far, pairs) < 0:
+            return brentq(_score, near, far, args=(pairs,), xtol=1e-9)
+        near = far
+    return float(near)

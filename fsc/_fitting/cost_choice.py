@@ -164,7 +164,7 @@ class _Choice:
             return self.trend(wanted)
         # Costs that merely wander look like a trend more often than the test allows for.
         shown = trend.bic_gain > 0 and trend.survives(STRICT_LEVEL, within_machines=False)
-        shown &= np.ptp(np.quantile(trend.costs.years, [0.05, 0.95])) >= _SHORTEST_TREND
+        shown &= float(np.ptp(np.quantile(trend.costs.years, [0.05, 0.95]))) >= _SHORTEST_TREND
         return Dating.by_trend(trend, last_day(fleet, ""), self.logged) if wanted or shown else None
 
     def fit_one(self, name: str, label: str, sample: Sample) -> Cost:

@@ -65,7 +65,7 @@ def gamma_objective(mean: Floats, size: Floats, matrix: Floats) -> Objective:
         score = matrix @ point
         ratio = mean * np.exp(-score)
         hessian = -matrix.T @ ((size * ratio)[:, None] * matrix)
-        return -size @ (score + ratio), matrix.T @ (size * (ratio - 1)), hessian
+        return float(-size @ (score + ratio)), matrix.T @ (size * (ratio - 1)), hessian
 
     return objective
 
@@ -109,13 +109,13 @@ class Slope:
     def _left_out(self, cluster: Ints) -> tuple[Floats, Floats]:
         """For each cluster, the fall in the value if it were left out, and its leverage."""
         used = np.bincount(cluster) > 0
-        leverage = np.bincount(cluster, self.leverage)[used]
+        leverage = np.bincount(cluster, self.leverage)[used].astype(float)
         return np.bincount(cluster, self.influence)[used] / np.maximum(1 - leverage, 1e-6), leverage
 
     def _error(self, cluster: Ints) -> tuple[float, float]:
         """The jackknife's standard error, and its degrees of freedom."""
         falls, leverage = self._left_out(cluster)
-        effective = 1 / (leverage @ leverage)  # Few, if a few clusters hold the information.
+        effective = 1 / float(leverage @ leverage)  # Few, if a few clusters hold the information.
         return float(np.sqrt(falls @ falls * (1 - 1 / len(falls)))), max(effective - 1, 2.0)
 
     @property

@@ -249,7 +249,7 @@ def _differs(lone: Cost, data: CostData, joint: Sample) -> bool:
 
 
 def _pair_copula(label: str, pairs: Sample, margins: list[Cost]) -> Copula | None:
-    pairs = pairs.take((pairs.outcome > 0).all(axis=1))
+    pairs = pairs.take(pairs.outcome.min(axis=1) > 0)
     if len(pairs.outcome) < _FEWEST_PAIRS:
         return None
 

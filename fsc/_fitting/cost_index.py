@@ -48,7 +48,7 @@ def read_index(source: IndexSource, day: np.datetime64, first: float) -> Money:
                 "in that time. Extend the index."
             )
     points = np.r_[first, years[(first < years) & (years < 0)], 0.0]
-    logs = np.interp(points, years, np.log(values))
+    logs = np.asarray(np.interp(points, years, np.log(values)))
     return Money(day, tuple(points.tolist()), tuple(np.exp(logs - logs[-1]).tolist()), False)
 
 

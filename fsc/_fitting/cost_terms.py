@@ -93,7 +93,7 @@ def choose_factors(
     comes only after its parts.
     """
     chosen: list[tuple[Term, float]] = []
-    matrix = np.ones((len(sample.outcome), 1))
+    matrix: Floats = np.ones((len(sample.outcome), 1))
     while True:
         kept = [term for term, _ in chosen]
         current, best = MeanFit.of(capped(sample, matrix), matrix), None

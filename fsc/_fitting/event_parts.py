@@ -16,7 +16,8 @@ from fsc._fitting.cost_trend import Dating, LoggedCosts
 from fsc._fitting.job import Job
 from fsc._fitting.logit_fit import fit_types
 from fsc._fitting.samples import Sample
-from fsc._formulas.design import Design, code_formula, require_independent
+from fsc._formulas.coding import code_formula
+from fsc._formulas.design import Design, require_independent
 from fsc._formulas.formula import Formula
 from fsc._formulas.history_terms import AGE
 from fsc._history.fleet import Fleet
@@ -32,8 +33,9 @@ from fsc._words import amount, choices, counted
 def _coded(formula: Formula, variables: pd.DataFrame, option: str) -> Design:
     """The formula coded on all the fleet's values, so that every part knows every level."""
     profiles = distinct_rows(variables[formula.variables])[1]
-    design = code_formula(formula, profiles)
-    require_independent(design, design.matrix(profiles), option)
+    is_cost = option == "--costs"
+    design = code_formula(formula, profiles, offsets=is_cost, random=is_cost)
+    require_independent(design.fixed, design.fixed.matrix(profiles), option)
     return design
 
 

@@ -1,12 +1,12 @@
 """Fitting the multinomial logit, for a failure's type and for whether a cost is zero."""
 
 import warnings
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from fsc import _limits
-from fsc._arrays import Floats, sum_by
+from fsc._arrays import Floats, Ints, sum_by
 from fsc._errors import ConvergenceError
 from fsc._fitting.newton import NoMaximum, maximise, maximise_finite, penalised
 from fsc._fitting.samples import Regressors, Sample
@@ -16,11 +16,15 @@ from fsc._process.estimates import Estimates, clustered
 from fsc._process.logit import TypeLogit, logit_probabilities, type_names
 from fsc._words import listed
 
+# MNLogit takes no weights, so it needs a row per event, and a pass over them per pair of classes.
+MNLOGIT_ROWS, _MNLOGIT_PRODUCTS = 50_000, 20_000_000
+
 
 def fit_types(sample: Sample, labels: tuple[str, ...], design: Design, robust: bool) -> TypeLogit:
     regressors = Regressors.of(sample, design, "--types")
     names = type_names(labels, regressors.design)
-    return TypeLogit(labels, regressors.design, fit_logit(sample, regressors, names, robust))
+    estimates = fit_logit(sample, regressors, names, robust)
+    return TypeLogit(labels, regressors.design, estimates, regressors.rows(sample.outcome))
 
 
 def fit_logit(
@@ -53,21 +57,22 @@ def fit_logit(
     start = np.zeros(len(names))
     start[::width] = np.log(counts.sum(axis=0)[:-1] / counts[:, -1].sum())
     precision: Floats = np.zeros(len(names))
-    fitted = _statsmodels_fit(counts, matrix, objective, start)
+    fitted, events = None, len(sample.outcome)
+    if events <= MNLOGIT_ROWS and events * len(names) * classes <= _MNLOGIT_PRODUCTS:
+        fitted = _by_statsmodels(sample.outcome, matrix[regressors.group], classes, start)
     if fitted is None:
-        # statsmodels has no line search and no answer to separation: find both for it.
         try:
             best, precision = maximise_finite(
                 lambda target: maximise(target, start), objective, np.arange(len(names)) % width > 0
             )
-            fitted = _statsmodels_fit(counts, matrix, penalised(objective, precision), best.point)
+            # The search ends with a step that it does not evaluate.
+            hessian = penalised(objective, precision)(best.point)[2]
+            fitted = best.point, replace(best, hessian=hessian).covariance()
         except NoMaximum:
-            pass
-    if fitted is None:
-        raise ConvergenceError(
-            f"The logit for {names[0][0]} did not converge. Use fewer terms, merge small levels, "
-            "or pool more types with --min-type-count."
-        )
+            raise ConvergenceError(
+                f"The logit for {names[0][0]} did not converge. Use fewer terms, merge small "
+                "levels, or pool more types with --min-type-count."
+            ) from None
     point, covariance = fitted
     if robust:
         residual = -logit_probabilities(matrix, point)[regressors.group]
@@ -93,38 +98,19 @@ def fit_logit(
     )
 
 
-def _statsmodels_fit(
-    counts: Floats, matrix: Floats, objective: Any, start: Floats
+def _by_statsmodels(
+    outcome: Ints, matrix: Floats, classes: int, start: Floats
 ) -> tuple[Floats, Floats] | None:
+    """None if it diverges: it has no line search, and no answer to separation."""
     from statsmodels.discrete.discrete_model import MNLogit
 
-    last: dict[bytes, Any] = {}
-
-    def evaluate(params: Floats) -> Any:
-        point = params.ravel(order="F")
-        if point.tobytes() not in last:
-            last.clear()
-            last[point.tobytes()] = objective(point)
-        return last[point.tobytes()]
-
-    class GroupedLogit(MNLogit):
-        """MNLogit takes no weights, and here each row stands for many failures."""
-
-        def loglike(self, params: Floats) -> float:
-            return evaluate(params)[0]
-
-        def score(self, params: Floats) -> Floats:
-            return evaluate(params)[1]
-
-        def hessian(self, params: Floats) -> Floats:
-            return evaluate(params)[2]
-
+    # Its reference is the first class.
+    chosen = (outcome[:, None] == np.roll(np.arange(classes), 1)).astype(float)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Convergence is checked below.
         try:
-            # Its reference is the first class.
-            model = GroupedLogit(np.roll(counts, 1, axis=1), matrix, check_rank=False)
-            result = model.fit(start_params=start, method="newton", maxiter=15, disp=False)
+            model = MNLogit(chosen, matrix, check_rank=False, hasconst=True)
+            result = model.fit(start_params=start, method="newton", maxiter=12, disp=False)
             point, covariance = result.params.ravel(order="F"), np.asarray(result.cov_params())
         except (np.linalg.LinAlgError, ValueError):
             return None

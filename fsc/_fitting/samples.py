@@ -8,6 +8,7 @@ import pandas as pd
 from fsc._arrays import Bools, Floats, Ints, distinct_rows
 from fsc._formulas.design import Design, independent_columns
 from fsc._notes import warn
+from fsc._process.regression_rows import MOST_CELLS, MOST_ROWS, RegressionRows
 from fsc._words import listed
 
 
@@ -36,6 +37,7 @@ class Regressors:
     matrix: Floats
     # Turns coefficients of ``matrix`` into coefficients of the design's own columns.
     unscale: Floats
+    columns: Floats  # The design's own.
 
     @classmethod
     def of(cls, sample: Sample, design: Design, what: str) -> "Regressors":
@@ -51,4 +53,12 @@ class Regressors:
         mean, span = matrix.mean(axis=0), np.ptp(matrix, axis=0)
         unscale = np.diag(np.r_[1.0, 1 / span])
         unscale[0, 1:] = -mean / span
-        return cls(design, group, np.c_[np.ones(len(matrix)), (matrix - mean) / span], unscale)
+        scaled = np.c_[np.ones(len(matrix)), (matrix - mean) / span]
+        return cls(design, group, scaled, unscale, matrix)
+
+    def rows(self, outcome: np.ndarray, offset: Floats | None = None) -> RegressionRows | None:
+        """The regression in the user's units, unless that is too much to keep."""
+        if len(outcome) > MOST_ROWS or self.matrix.size > MOST_CELLS:
+            return None
+        columns = np.c_[np.ones(len(self.columns)), self.columns]
+        return RegressionRows(outcome, self.group.astype(np.int32), columns, offset)

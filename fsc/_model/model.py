@@ -3,6 +3,7 @@
 import html
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from fsc._errors import ModelError
 from fsc._json import Json
 from fsc._model.model_file import read_model_file, write_model_file
 from fsc._model.provenance import Step, Training
+from fsc._model.statsmodels_results import results_of
 from fsc._notes import Note, Noted
 from fsc._output import PathLike
 from fsc._process.copula import Copula
@@ -18,6 +20,9 @@ from fsc._process.intensity import Intensity
 from fsc._process.money import Money
 from fsc._process.process import Part, Process
 from fsc._words import choices, counted, key, listed
+
+if TYPE_CHECKING:
+    from statsmodels.base.wrapper import ResultsWrapper
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +74,14 @@ class Model(Noted):
         Args:
             values: New values by ``(component, term)``, or by the term alone where only one
                 component has it: ``{"kappa": 0.8, ("minor", "x1"): 0.0}``.
+
+        Returns:
+            The changed model.
+
+        Examples:
+            >>> changed = fsc.paper_model().with_parameters({"kappa": 0.8})
+            >>> changed.summary.query("term == 'kappa'")["estimate"].item()
+            0.8
         """
         places = [
             (name, i, pair)
@@ -97,8 +110,37 @@ class Model(Noted):
             process = process.with_estimates(name, estimates)
         return replace(self, process=process)
 
+    def statsmodels_results(self, part: str) -> "ResultsWrapper":
+        """One of the model's regressions as statsmodels fits it, for residuals, tests and plots.
+
+        It has a row per event, and the names and units of your columns. Its standard errors are
+        statsmodels' defaults: for a gamma they use Pearson's dispersion, as R's ``glm`` does.
+        Only the model that ``fit`` returned has these: a file or a pickle holds no row of the log.
+
+        Args:
+            part: ``"types"`` or ``"zero:LABEL"`` for an ``MNLogit``, or ``"cost:LABEL"`` for the
+                ``GLM`` of the positive costs (for a lognormal, the ``OLS`` of their logs).
+
+        Returns:
+            The statsmodels results.
+
+        Examples:
+            >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 100, seed=1))
+            >>> results = fsc.fit(fleet, costs="x1").statsmodels_results("cost:f1")
+            >>> list(results.params.index)
+            ['Intercept', 'x1']
+        """
+        return results_of(self.process, part)
+
     def save(self, path: PathLike) -> None:
-        """Write the model as readable JSON. An existing file is replaced whole or not at all."""
+        """Write the model as readable JSON. An existing file is replaced whole or not at all.
+
+        Args:
+            path: Where to write it. ``fsc.load`` reads it back.
+
+        Examples:
+            >>> fsc.paper_model().save("paper.json")
+        """
         body = self.process.to_json() | {
             "training": self.training and self.training.to_json(),
             "selection": [step._asdict() for step in self._steps],

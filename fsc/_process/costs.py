@@ -15,6 +15,7 @@ from fsc._process.distributions import SPREAD_TERMS, Distribution, Fixed, Gamma,
 from fsc._process.empirical import Empirical
 from fsc._process.estimates import Estimates
 from fsc._process.logit import logit_probabilities, with_constant
+from fsc._process.regression_rows import RegressionRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Cost:
     estimates: Estimates
     ages: tuple[float, float] | None = None  # Those observed. Outside them ``age()`` is held flat.
     bins: Empirical | None = None
+    rows: RegressionRows | None = None
+    zero_rows: RegressionRows | None = None
 
     def __post_init__(self) -> None:
         if self.estimates.names != cost_names(
@@ -61,9 +64,9 @@ class Cost:
     def positive_mean(self, frame: pd.DataFrame) -> Floats:
         if self.family == "free":
             return np.zeros(len(frame))
-        matrix = with_constant(self.design, self.within_ages(frame))
+        effects = self.design.predictor(self.within_ages(frame), self.estimates.values[1:])
         with np.errstate(over="ignore"):  # Callers refuse an infinite cost.
-            return np.exp(matrix @ self.estimates.values[: matrix.shape[1]])
+            return np.exp(self.estimates.values[0] + effects)
 
     def zero_probability(self, frame: pd.DataFrame) -> Floats:
         if self.zero_design is None:

@@ -162,7 +162,7 @@ class Estimates:
             error = (high - low) / Z95
         elif bounds.on_log_scale:
             spread = np.exp(min(Z95 * error / value, 300))
-            low, high = value / spread, value * spread
+            low, high = np.clip([value / spread, value * spread], bounds.low, bounds.high)
         else:
             low, high = max(value - Z95 * error, bounds.low), min(value + Z95 * error, bounds.high)
         if i in self.ends:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TypeVar, overload
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from fsc._json import Json, json_texts
 from fsc._words import as_label, choices, find, key
 
 ALL_OTHERS = "*"
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def kind_of_events(fleet: Fleet, kinds: Sequence[Kind]) -> Ints:
     return found
 
 
-def find_label(label: Any, kinds: Sequence[Kind], option: str) -> str:
+def find_label(label: object, kinds: Sequence[Kind], option: str) -> str:
     """The kind, or part of a joint failure, that a user means by ``label``."""
     known = {part: part for kind in kinds for part in kind.parts}
     known |= {"+".join(kind.parts): kind.label for kind in kinds if kind.parts}
@@ -79,7 +81,11 @@ def find_label(label: Any, kinds: Sequence[Kind], option: str) -> str:
     return known[name]
 
 
-def by_label(fleet: Fleet, value: Any, option: str) -> dict[str, Any]:
+@overload
+def by_label(fleet: Fleet, value: str | Mapping[str, str], option: str) -> dict[str, str]: ...
+@overload
+def by_label(fleet: Fleet, value: Mapping[str, _Value], option: str) -> dict[str, _Value]: ...
+def by_label(fleet: Fleet, value: object, option: str) -> Mapping[str, object]:
     """An option's values under the fleet's own labels. A lone value goes under ``ALL_OTHERS``."""
     if not isinstance(value, Mapping):
         return {ALL_OTHERS: value}
@@ -89,7 +95,7 @@ def by_label(fleet: Fleet, value: Any, option: str) -> dict[str, Any]:
     }
 
 
-def _fleet_label(fleet: Fleet, label: Any, option: str) -> str:
+def _fleet_label(fleet: Fleet, label: object, option: str) -> str:
     log, kinds = fleet._log, [Kind(t.label, t.role, t.parts) for t in fleet._timeline.events.types]
     for code in np.flatnonzero([key(name) == key(label) for name in log.label.categories]):
         roles = log.role[log.label.codes == code][:1]

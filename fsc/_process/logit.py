@@ -10,6 +10,7 @@ from fsc._errors import ModelError
 from fsc._formulas.design import INTERCEPT, Design
 from fsc._json import Json
 from fsc._process.estimates import Estimates
+from fsc._process.regression_rows import RegressionRows
 
 
 def with_constant(design: Design, frame: pd.DataFrame) -> Floats:
@@ -30,6 +31,7 @@ class TypeLogit:
     labels: tuple[str, ...]
     design: Design
     estimates: Estimates
+    rows: RegressionRows | None = None
 
     def __post_init__(self) -> None:
         if self.estimates.names != type_names(self.labels, self.design):

@@ -129,7 +129,7 @@ def test_a_lognormal_that_misses_the_total_is_warned_of(rng):
 
 @pytest.mark.parametrize("theta", [-8, 0.01, 3, 15])
 def test_the_copulas_likelihood_is_that_of_copulae(theta):
-    from copulae import FrankCopula
+    FrankCopula = pytest.importorskip("copulae").FrankCopula
 
     levels = np.random.default_rng(2).random((50, 2))
     mirrored = levels if theta > 0 else np.c_[levels[:, 0], 1 - levels[:, 1]]
