@@ -6,17 +6,20 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fsc._arrays import Bools, Ints
+from fsc._arrays import Bools, Floats, Ints
+
+Arrow: TypeAlias = pa.Array | pa.ChunkedArray
 
 NO_TEXT = pa.scalar(None, pa.string())
 EXACT_INTEGERS = 2**53
+ERROR_CELL = r"^(#[A-Z/0]+[!?]|#N/A|#NV|Err:\d+)$"
 _MISSING_WORDS = r"(?i)^(na|n/a|n\.a\.|#n/a|#nv|<na>|nan|nat|null|\(null\)|none|\\N|[-–—.])$"
 _NUMBER_TYPES = (int, float, decimal.Decimal, np.integer, np.floating)
 
@@ -32,6 +35,7 @@ class Cells:
     levels: tuple[str, ...] = ()  # A factor's levels, if their order is the user's.
     unit: str | None = None  # Of numbers that were stored as durations.
     currency: pd.Categorical | None = None  # What each cell's number format shows.
+    uncalculated: Bools | None = None  # Formulas whose stored result is missing or void.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -56,7 +60,8 @@ class Cells:
     def _rows(self, values: pa.ChunkedArray, rows: Ints | slice) -> "Cells":
         typed = None if self.typed is None else self.typed[rows]
         currency = None if self.currency is None else self.currency[rows]
-        return replace(self, values=values, typed=typed, currency=currency)
+        void = None if self.uncalculated is None else self.uncalculated[rows]
+        return replace(self, values=values, typed=typed, currency=currency, uncalculated=void)
 
     def comparable(self) -> pa.ChunkedArray:
         """The values, without the final zeros that one export writes and another does not."""
@@ -83,12 +88,14 @@ def concatenated(pieces: Sequence[Cells | int]) -> Cells:
     kinds = {(cells.values.type, cells.unit) for cells in given.values()}
     kind, unit = kinds.pop() if len(kinds) == 1 else (pa.string(), None)
     starts = np.cumsum([0, *sizes])
-    typed = np.zeros(starts[-1], dtype=bool)
+    typed, void = np.zeros((2, starts[-1]), dtype=bool)
     formatted = any(cells.currency is not None for cells in given.values())
     currency = np.full(starts[-1] if formatted else 0, None)
     chunks = []
     for at, size in enumerate(sizes):
         cells, rows = given.get(at), slice(starts[at], starts[at + 1])
+        if isinstance(piece := pieces[at], Cells) and piece.uncalculated is not None:
+            void[rows] = piece.uncalculated
         if cells is None:
             chunks.append(pa.nulls(size, kind))
             continue
@@ -109,23 +116,24 @@ def concatenated(pieces: Sequence[Cells | int]) -> Cells:
         tuple(dict.fromkeys(level for cells in given.values() for level in cells.levels)),
         unit,
         pd.Categorical(currency) if formatted else None,
+        void if void.any() else None,
     )
 
 
-def as_mask(flags: Any) -> Bools:
+def as_mask(flags: Arrow) -> Bools:
     return np.array(flags.fill_null(False).to_numpy(zero_copy_only=False), dtype=bool)
 
 
-def matches(text: Any, pattern: str) -> Bools:
+def matches(text: Arrow, pattern: str) -> Bools:
     return as_mask(pc.match_substring_regex(text, pattern))
 
 
-def says_missing(text: Any) -> Bools:
+def says_missing(text: Arrow) -> Bools:
     """Where a number or a date is expected, these cells say that there is none."""
     return matches(text, _MISSING_WORDS) | as_mask(text.is_null())
 
 
-def distinct(values: Any) -> tuple[Ints, pa.Array]:
+def distinct(values: Arrow) -> tuple[Ints, pa.Array]:
     """Each cell's position among the distinct values, or -1 for a blank, and those values."""
     encoded = pc.dictionary_encode(values)
     chunks = encoded.chunks if isinstance(encoded, pa.ChunkedArray) else [encoded]
@@ -135,12 +143,12 @@ def distinct(values: Any) -> tuple[Ints, pa.Array]:
     return codes, chunks[-1].dictionary  # The chunks share one dictionary.
 
 
-def spread(values: np.ndarray, codes: Ints, blank: Any) -> np.ndarray:
+def spread(values: np.ndarray, codes: Ints, blank: object) -> np.ndarray:
     """The inverse of ``distinct``: a value for each cell."""
     return np.append(values, np.array([blank], dtype=values.dtype))[codes]
 
 
-def as_text(values: Any) -> Any:
+def as_text(values: Arrow) -> Arrow:
     """Numbers and timestamps as people write them: no ``.0``, no time of day at midnight."""
     text = values.cast(pa.string())
     if pa.types.is_timestamp(values.type):
@@ -162,6 +170,14 @@ def composed(text: pa.Array) -> pa.Array:
     return pc.replace_with_mask(text, accented, pa.array(fixed, pa.string()))
 
 
+def instants_after(epoch: str, seconds: Floats) -> np.ndarray:
+    """So many seconds after a day, as ``datetime64[us]``; NaT for what is no such number."""
+    known = np.abs(seconds) < 1e12
+    whole, fraction = np.divmod(np.where(known, seconds, 0), 1)
+    ticks = whole.astype(np.int64) * 10**6 + np.round(fraction * 1e6).astype(np.int64)
+    return np.where(known, np.datetime64(epoch, "us") + ticks, np.datetime64("NaT", "us"))
+
+
 def local_clock(local: np.ndarray, utc: np.ndarray) -> np.ndarray:
     """The local times, unless they are plain dates that were stored as midnight in UTC.
 
@@ -172,18 +188,18 @@ def local_clock(local: np.ndarray, utc: np.ndarray) -> np.ndarray:
     return utc if midnight and len(np.unique((local - utc)[known])) > 1 else local
 
 
-def from_text(text: Any) -> Cells:
+def from_text(text: Arrow) -> Cells:
     text = pc.utf8_trim_whitespace(text)
     return Cells(_chunked(pc.if_else(pc.equal(text, ""), NO_TEXT, text)))
 
 
-def from_arrow(values: Any) -> Cells:
+def from_arrow(values: Arrow) -> Cells:
     kind = values.type
     if pa.types.is_dictionary(kind):
-        chunks = _chunked(values).chunks
-        names = pa.chunked_array([chunk.dictionary for chunk in chunks], kind.value_type)
-        levels = _level_names(from_arrow(names))
-        return replace(from_arrow(values.cast(kind.value_type)), is_factor=True, levels=levels)
+        pieces = [_decoded(chunk) for chunk in _chunked(values).chunks]
+        return concatenated(pieces) if len(pieces) != 1 else pieces[0]
+    if getattr(kind, "extension_name", "") == "pandas.period":
+        return from_series(pd.Series(kind.to_pandas_dtype().__from_arrow__(values)))
     if pa.types.is_boolean(kind):
         return Cells(_chunked(pc.if_else(values, "TRUE", "FALSE")))
     if pa.types.is_integer(kind) and kind != pa.uint64():
@@ -210,6 +226,12 @@ def from_arrow(values: Any) -> Cells:
         return from_objects(values.to_pylist())
 
 
+def _decoded(chunk: pa.DictionaryArray) -> Cells:
+    levels = from_arrow(chunk.dictionary)
+    values = levels.values.take(chunk.indices)
+    return Cells(values, is_factor=True, levels=_level_names(levels), unit=levels.unit)
+
+
 def from_series(series: pd.Series) -> Cells:
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes = series.cat.codes.to_numpy()
@@ -220,7 +242,8 @@ def from_series(series: pd.Series) -> Cells:
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.PeriodDtype | pd.IntervalDtype):
-        series = series.astype(object)
+        codes, kinds = pd.factorize(series)
+        return Cells(from_objects(list(kinds)).values.take(pa.array(codes, mask=codes < 0)))
     if series.dtype != object or pd.api.types.infer_dtype(series) in ("string", "timedelta"):
         try:
             return from_arrow(pa.array(series, from_pandas=True))
@@ -229,14 +252,14 @@ def from_series(series: pd.Series) -> Cells:
     return from_objects(series.astype(object).where(series.notna(), None).tolist())
 
 
-def from_objects(values: Sequence[Any]) -> Cells:
+def from_objects(values: Sequence[object]) -> Cells:
     """Cells of any mix of Python types, as a spreadsheet holds them."""
     cells = from_text(pa.array([object_text(value) for value in values], pa.string()))
     typed = np.array([isinstance(v, _NUMBER_TYPES) and not isinstance(v, bool) for v in values])
     return replace(cells, typed=typed) if typed.any() else cells
 
 
-def object_text(value: Any) -> str:
+def object_text(value: object) -> str:
     if isinstance(value, str):
         return value if value.isascii() else value.encode(errors="replace").decode()
     if value is None:
@@ -253,11 +276,8 @@ def object_text(value: Any) -> str:
         clock = f"{int(minutes // 60)}:{int(minutes % 60):02}:{seconds:06.3f}".removesuffix(".000")
         return f"-{clock}" if value.days < 0 else clock
     if isinstance(value, pd.Period) and not re.fullmatch(r"M|[YAQ]-DEC", value.freqstr):
-        return (
-            f"{value.start_time:%Y-%m-%d}/{value.end_time:%Y-%m-%d}"
-            if value.end_time.date() > value.start_time.date()
-            else object_text(value.start_time)
-        )
+        first, last = value.start_time.date(), value.end_time.date()
+        return f"{first}/{last}" if last > first else object_text(value.start_time)
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
@@ -265,5 +285,5 @@ def _level_names(levels: Cells) -> tuple[str, ...]:
     return tuple(pc.unique(levels.text().drop_null()).to_pylist())
 
 
-def _chunked(values: Any) -> pa.ChunkedArray:
+def _chunked(values: Arrow) -> pa.ChunkedArray:
     return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])

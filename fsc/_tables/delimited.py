@@ -19,7 +19,6 @@ from fsc._tables.cells import Cells, from_text
 from fsc._tables.grid import (
     HEADER_SEARCH,
     Grid,
-    check_header,
     counting_from,
     empty_file,
     filled,
@@ -27,6 +26,7 @@ from fsc._tables.grid import (
     hits,
     is_value,
 )
+from fsc._tables.headers import read_header
 from fsc._tables.unpack import check_expansion, not_a_table
 from fsc._tables.write import unescape
 from fsc._words import counted, listed
@@ -40,7 +40,6 @@ _SAMPLE = 2**20
 _BATCH = 2_000
 _FOOT = 2**14  # Bytes.
 _OTHER_FORMATS = {
-    rb"(?i)\s*<(\?xml|!doctype|html|table)": "a web page or XML, whatever its name says",
     rb'\s*(\[\s*)?\{\s*"': "JSON",
     rb"%PDF-": "a PDF document",
 }
@@ -53,10 +52,11 @@ class _Layout:
     ends: list[int]  # The line on which each ends.
     header: int
 
-    def score(self, expect: Collection[str]) -> tuple[int, int]:
+    def score(self, expect: Collection[str]) -> tuple[int, bool, int]:
         names = filled(self.records[self.header])
         split = sum(len(record) > 1 for record in self.records)
-        return hits(names, expect), split + sum(not is_value(name) for name in names)
+        is_regular = len({len(record) for record in self.records if record}) == 1
+        return hits(names, expect), is_regular, split + sum(not is_value(name) for name in names)
 
 
 def read_delimited(
@@ -72,8 +72,8 @@ def read_delimited(
     lines = data.count(b"\n") or data.count(b"\r")
     _limits.check_limit(lines - 1, _limits.ROWS, f"rows in {name}", "Split the fleet.")
     layout = _find_layout(name, data[:_SAMPLE].decode(errors="ignore"), separator, expect)
-    header, skip = layout.records[layout.header], layout.ends[layout.header]
-    check_header(name, header, skip)
+    names = read_header(name, layout.records, layout.header, layout.ends[layout.header])
+    header, skip = names.names, layout.ends[names.last]
     _limits.check_limit(len(header), MOST_COLUMNS, f"columns in {name}", "Check --separator.")
     check_expansion(name, stored, 4 * lines * len(header))
 
@@ -95,7 +95,7 @@ def read_delimited(
         unescape(pa.array(header, pa.string())).to_pylist(),
         cells,
         rows,
-        layout.records[: layout.header],
+        layout.records[: names.first],
         {",": ".", _ONE_COLUMN: ".", ";": ","}.get(layout.separator),
     )
 
@@ -216,7 +216,9 @@ def _read_ragged(
     while batch := list(islice(records, _BATCH)):
         sizes.update(len(record) for _, record in batch if record)
         for row, record in batch:
-            if len(record) > width and filled(record[width:]):
+            if len(record) > width and _is_sentence(record):
+                record[:] = [f"{separator} ".join(record)]
+            elif len(record) > width and filled(record[width:]):
                 overfull[row] = len(record)
             elif len(record) >= width and not record[width - 1]:
                 last_may_be_blank = last_may_be_blank or any(record)
@@ -238,6 +240,11 @@ def _read_ragged(
             f"{separator!r}, name every column, or give the right --separator."
         )
     return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.concatenate(rows)
+
+
+def _is_sentence(record: list[str]) -> bool:
+    """A footnote, which its own commas cut into more cells than the table has."""
+    return len(record[0].split()) > 3 and not any(map(is_value, filled(record)))
 
 
 def _records(

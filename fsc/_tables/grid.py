@@ -26,6 +26,7 @@ class Grid:
     above: list[list[str]] = field(default_factory=list)  # The rows above the header.
     usual_decimal: str | None = "."  # What the format suggests when the numbers do not tell.
     sheet: str | None = None  # The sheet or R object, in a format that can hold several.
+    frame_rows: Ints | None = None  # Rules and page titles, which are not among the rows.
 
 
 def counting_from(first: int, count: int) -> Ints:
@@ -76,15 +77,6 @@ def _is_remark(texts: Sequence[str], usual: int) -> bool:
     if len(texts) > 1 and texts[0].endswith(":") and not texts[1].endswith(":"):
         return True
     return texts[0].startswith("#") and len(texts) < usual
-
-
-def check_header(name: str, header: Sequence[str], row: int) -> None:
-    texts = filled(header)
-    if all(map(is_value, texts)):
-        raise DataError(
-            f"{name}, row {row}: expected the names of the columns, but found "
-            f"'{', '.join(texts[:5])}'. Add a header row above the data."
-        )
 
 
 def empty_file(name: str) -> DataError:

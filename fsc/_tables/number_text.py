@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -96,6 +97,22 @@ def may_stand_for(sign: str, code: str) -> bool:
     """Whether a currency in a cell, such as ``€`` or ``kr``, can be that of this code."""
     sign, code = sign.upper(), code.upper()
     return sign == code or code in _SIGNS.get(sign, "").split()
+
+
+@cache
+def currency_of_format(code: str) -> str:
+    """The currency in a spreadsheet's number format, such as ``#,##0.00 [$€-407]``, or ``""``."""
+    if named := re.search(r"\[\$([^\]-]+)", code):
+        return named[1].strip().upper().rstrip(".")
+    # Without colours, conditions and padding, what is left beside the digits is shown as it is.
+    shown = re.sub(r'\[[^\]]*\]|[_*]\\?.|["\\]', "", code.split(";")[0])
+    found = (_CURRENCY.fullmatch(word) for word in re.split(r"[\s#0?,.()+-]+", shown))
+    return next((sign[0].upper() for sign in found if sign), "")
+
+
+def is_number(text: str) -> bool:
+    bare = _undress(text)[0]
+    return any(re.match(_grammar(mark), bare) for mark in MARKS)
 
 
 def different_currencies(signs: Collection[str]) -> list[str]:

@@ -22,6 +22,11 @@ from fsc._tables.number_text import (
 from fsc._tables.raw_table import RawTable
 from fsc._words import counted
 
+RECALCULATE = (
+    "Open the workbook in a spreadsheet, recalculate it and save it. If every result is truly "
+    "zero, paste the results as values."
+)
+
 _SAMPLE = 2_000
 # Evidence from fewer texts than this share may be a slip of the finger.
 _STRAY = 0.05
@@ -44,6 +49,11 @@ def read_numbers(table: RawTable, column: str) -> tuple[Floats, Bools]:
 def read_money(table: RawTable, column: str) -> tuple[Floats, Bools, pd.Categorical | None]:
     """As ``read_numbers``, with the currency that each cell's text or format shows, if any does."""
     cells = table.cells(column)
+    if cells.uncalculated is not None and cells.uncalculated.any():
+        raise DataError(
+            f"{table.where(cells.uncalculated)}: the formula in column '{column}' was never "
+            f"calculated. {RECALCULATE}"
+        )
     if cells.is_timestamp:
         return np.full(len(table), np.nan), ~cells.blank(), None
     if table.parts and cells.is_text:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import cache, cached_property
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -20,9 +21,13 @@ _TOTAL_WORDS = (
     "|zwischensumme|ergebnis|eindtotaal|razem|celkem|итого|всего|合計|合计|总计|average|mean|count"
 )
 _TOTAL = rf"(?i)(^|\s)({_TOTAL_WORDS})($|[\s:])"
+_STARRED = r"^\*+( |$)"  # SAP marks a subtotal with a star for each level.
+_IDENTIFIER = re.compile(r"[\w-]*\d[\w-]*")
+_LONGEST_FOOTER = 10_000  # Rows; bounds the search in a table that is all text.
 _FOOTER = re.compile(
     r"^(```|# |\*|---|===|©)|:( |$)|^\(?\d[\d,.]* (rows?|records?|lines?|items?)\b"
-    r"|^(page \d|end of |(printed|generated|exported|created|confidential)\b)",
+    r"|^(page \d|end of |(printed|generated|exported|created|confidential|copyright)\b)"
+    r"|^(notes?|footnotes?|remarks?|legend|sources?|disclaimer)$|^(\(?\d\d?\)|\[\d\d?\]|[¹²³†‡])",
     re.IGNORECASE,
 )
 _UNIT = re.compile(
@@ -54,8 +59,12 @@ def find_furniture(name: str, grid: Grid) -> Iterator[tuple[str, Ints]]:
         yield "units row", first
     lead = next((c for c in grid.columns if 2 * (size - c.values.null_count) > data.sum()), None)
     if lead is not None:
-        summaries = _Summaries(name, grid, lead, data, blanks > 0)
-        yield "footer row", summaries.footers(empty)
+        summaries = _Summaries(name, grid, lead, data, blanks)
+        footers = summaries.footers(empty)
+        yield "footer row", footers
+        if len(footers):
+            data[footers] = False
+            summaries = _Summaries(name, grid, lead, data, blanks)
         yield "totals row", summaries.totals()
 
 
@@ -103,18 +112,25 @@ class _Summaries:
     may be called Total, a type may be blank, and 3 is the sum of 1 and 2 by chance.
     """
 
-    def __init__(self, name: str, grid: Grid, lead: Cells, data: Bools, sparse: Bools) -> None:
+    def __init__(self, name: str, grid: Grid, lead: Cells, data: Bools, blanks: np.ndarray) -> None:
         self.name, self.grid, self.lead, self.data = name, grid, lead, data
-        self.tail = np.flatnonzero(data)[1:][-_TAIL:]
+        positions = np.flatnonzero(data)
+        self.tail = positions[1:][-_TAIL:]
         self.suspect = data & lead.blank()
         if lead.is_text:
-            some = data & sparse
-            self.suspect[some] |= matches(lead.values.filter(some), _TOTAL)
+            some = data & (blanks > 0)
+            self.suspect[some] |= matches(lead.values.filter(some), f"{_TOTAL}|{_STARRED}")
+        for cells in takewhile(lambda cells: cells is not lead, grid.columns):
+            if cells.is_text:  # SAP's stars may have a column of their own.
+                self.suspect |= data & matches(cells.values, _STARRED)
         ordinary = data & ~self.suspect
-        for position in self.tail[::-1]:
+        self.prose = list(takewhile(self._may_be_prose, positions[:0:-1]))[::-1]
+        ordinary[self.prose] = False
+        for position in positions[1 : len(positions) - len(self.prose)][: -_TAIL - 1 : -1]:
             ordinary[position] = False
             if 2 * len(filled(_row(grid, position))) > len(grid.columns):
                 break
+        ordinary[positions[0]] |= not ordinary.any()
         self.ordinary = ordinary
         self.gaps = np.zeros(len(data), dtype=np.int16)
         for cells in grid.columns:
@@ -124,19 +140,35 @@ class _Summaries:
                     self.gaps += blank
         self._sums = cache(self._add_up)
 
+    def _may_be_prose(self, position: int) -> bool:
+        """Whether a row is one text, a label with its value, or a sentence cut at its commas."""
+        row = _row(self.grid, position)
+        first, *others = filled(row)
+        if (all(row) and any(map(is_value, row))) or position < len(self.data) - _LONGEST_FOOTER:
+            return False
+        if _FOOTER.search(first):
+            return len(others) < 2 or not any(map(is_value, others))
+        if not others:
+            return not (_IDENTIFIER.fullmatch(first) and not is_value(first))
+        is_footnote = (
+            len(others) == 1 and len(first) <= 3 and not first[1:].isalnum() and " " in others[0]
+        )
+        return is_footnote or (len(first.split()) > 3 and not any(map(is_value, others)))
+
     def footers(self, empty: Bools) -> Ints:
-        found = []
-        for position in self.tail[::-1]:
-            texts = filled(_row(self.grid, position))
-            if len(texts) > 2 or not self.gaps[position] or not self._is_new(texts[0]):
+        """The texts at the end, from the first on that is clearly no row of the table."""
+        start, is_clear = len(self.data), False
+        for position in self.prose[::-1]:
+            first, *others = filled(_row(self.grid, position))
+            words = len(" ".join([first, *others]).split())
+            is_total = re.search(_TOTAL, first) and any(map(is_value, others))
+            if not (self.gaps[position] or words > 8) or is_total or first in self._ordinary_names:
                 break
-            words = len(texts[0].split())
-            remark = len(texts) == 1 and (words > 4 or (words > 1 and empty[position - 1]))
-            if not (remark or _FOOTER.search(texts[0])) or re.search(_TOTAL, texts[0]):
-                break
-            found.append(position)
-        self.data[found] = False
-        return np.array(found[::-1], dtype=np.int64)
+            is_remark = words > 4 or bool(_FOOTER.search(first))
+            is_clear |= is_remark or words > 1
+            if is_remark or (is_clear and empty[position - 1]):
+                start = position
+        return np.array([position for position in self.prose if position >= start], dtype=np.int64)
 
     def totals(self) -> Ints:
         tail = [int(position) for position in self.tail if self.data[position]]
@@ -172,6 +204,8 @@ class _Summaries:
         amounts = [at for at in numeric if self._is_number(at, position)]
         bare = len(texts) - len(amounts) <= 1  # A label at most, beside the numbers.
         first = next(at for at, text in enumerate(row) if text)
+        if re.match(_STARRED, texts[0]) and amounts and (gaps > 1 or (gaps and best)):
+            return True
         if not worded:
             if any(re.fullmatch(_TOTAL, text) for text in texts):
                 return best == 2 or (best == 1 and gaps > 1)

@@ -10,7 +10,7 @@ from fsc._notes import note
 from fsc._words import listed, natural_order
 
 _TABLE_NAME = re.compile(
-    r"(?i)\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|xml|m?html?|mht|parquet|pq|feather|arrow|rds|rda|rdata"
+    r"(?i)\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|xml|m?html?|mht|parquet|pq|rds|rda|rdata"
     r"|sas7bdat|xpt|dta|z?sav|gz|bz2|xz|zip)$"
 )
 # Hidden files, the lock files of open workbooks, and a folder's description.

@@ -74,7 +74,7 @@ def read_table(
             yield name, read_frame(name, one), ""
             return
         for path in files_of(name, others):
-            for wanted in sheets or [None]:
+            for wanted in sheets or (None,):
                 grid, checksum = read_file(path, wanted, encoding, separator, words)
                 several = grid.sheet is not None and len(sheets) > 1
                 yield f"{path}, sheet '{grid.sheet}'" if several else path, grid, checksum

@@ -6,17 +6,35 @@ import numpy as np
 import pyarrow as pa
 
 from fsc._notes import note, warn
-from fsc._tables.cells import Cells, composed
+from fsc._tables.cells import ERROR_CELL, Cells, composed, matches
 from fsc._tables.grid import Grid, filled
 from fsc._tables.left_out import LeftOut
+from fsc._tables.numbers import RECALCULATE
 from fsc._tables.raw_table import RawTable
 from fsc._tables.report_rows import find_furniture
-from fsc._words import counted
+from fsc._words import counted, listed
 
 
 def tidy(name: str, checksum: str, grid: Grid, decimal: str | None) -> RawTable:
     table = RawTable(name, checksum, grid.rows, _named(name, grid), (), decimal, grid.usual_decimal)
-    return _without_furniture(table, grid)
+    table = _without_furniture(table, grid)
+    for column in table.columns if grid.sheet is not None else ():
+        _question_formulas(table, column)
+    return table
+
+
+def _question_formulas(table: RawTable, column: str) -> None:
+    cells = table.cells(column)
+    if (void := cells.uncalculated) is not None and void.any():
+        warn(
+            f"{table.where(void)}: column '{column}' has {counted(void.sum(), 'formula')} with "
+            f"no calculated result. {RECALCULATE}"
+        )
+    if cells.is_text and (errors := matches(cells.values, ERROR_CELL)).any():
+        warn(
+            f"{table.quote(column, errors)} is a spreadsheet's error, so its value is not known. "
+            "Mend the formula, or clear the cell."
+        )
 
 
 def _named(name: str, grid: Grid) -> dict[str, Cells]:
@@ -55,6 +73,9 @@ def _without_furniture(table: RawTable, grid: Grid) -> RawTable:
         counts = {"title row": len(titles), "blank row": len(grid.above) - len(titles)}
         start = f", from '{titles[0][0][:40]}' on" if titles else ""
         note(f"{table.name}: left out {counted(len(grid.above), 'row')} above the header{start}.")
+    if grid.frame_rows is not None and len(frame := grid.frame_rows):
+        counts["frame row"] = len(frame)
+        note(f"{table.name}: left out the list's rules and page titles, in rows {listed(frame)}.")
     keep = np.ones(len(table), dtype=bool)
     for reason, positions in find_furniture(table.name, grid):
         if len(positions):

@@ -5,12 +5,13 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from fsc._errors import DataError, LimitError
 from fsc._notes import note, warn
@@ -21,7 +22,7 @@ EXPANSION = 200
 FREE_BYTES = 256 * 2**20
 MOST_BYTES = 32 * 2**30
 
-_OPENERS: dict[bytes, Callable[..., Any]] = {
+_OPENERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY|\x17rE)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -34,6 +35,7 @@ _MARKED = (
 )
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
 _WESTERN = "ÀÁÂÃÄÅÆÇÈÉÊËÍÎÏÑÓÔÕÖØÚÜßàáâãäåæçèéêëìíîïñòóôõöøùúûüœ’–—\u00a0"
+_ODS = ("content.xml", "encrypted-package")
 _SAMPLE = 2**16
 
 
@@ -43,7 +45,7 @@ def read_bytes(name: str) -> bytes:
     except FileNotFoundError:
         raise DataError(f"{name} does not exist. Check the name and the folder.") from None
     except (OSError, ValueError, RuntimeError) as error:
-        if Path(name).is_dir():
+        if os.path.isdir(os.path.expanduser(name)):
             raise DataError(f"{name} is a folder. Give the name of a file.") from None
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"Cannot read {name}: {reason}. Check the name and its rights.") from error
@@ -63,8 +65,12 @@ def damaged(name: str, kind: str, error: BaseException) -> DataError:
     return DataError(f"{name} cannot be read as {kind}: {error}. Export or copy it again.")
 
 
+def has_password(name: str) -> DataError:
+    return DataError(f"{name} is protected by a password. Save a copy without one.")
+
+
 def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return any(member.startswith("xl/") or member == "content.xml" for member in archive.namelist())
+    return any(member.startswith("xl/") or member in _ODS for member in archive.namelist())
 
 
 def decompress(name: str, data: bytes) -> bytes:
@@ -90,7 +96,9 @@ def decompress(name: str, data: bytes) -> bytes:
     return data
 
 
-def _open_packed(name: str, data: bytes, packed: io.BytesIO) -> Any:
+def _open_packed(
+    name: str, data: bytes, packed: io.BytesIO
+) -> IO[bytes] | io.BufferedIOBase | None:
     for magic, opener in _OPENERS.items():
         if re.match(magic, data):
             return opener(packed)

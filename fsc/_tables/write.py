@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fsc._arrays import chunks
-from fsc._tables.cells import as_text, object_text
+from fsc._tables.cells import Arrow, as_text, object_text
 
 # Apostrophes already in front of a formula get one more, so that reading can always drop one.
 _FORMULA = r"'*[-=+@\t\r]"
@@ -28,14 +28,14 @@ def write_csv(frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO) -> N
             target.write(str(block, "utf-8"))
 
 
-def unescape(text: Any) -> Any:
+def unescape(text: Arrow) -> Arrow:
     """Drop the apostrophe that ``write_csv`` puts before a formula."""
     if not pc.any(pc.starts_with(text, "'")).as_py():
         return text
     return pc.replace_substring_regex(text, f"^'({_FORMULA})", r"\1")
 
 
-def _blocks(frame: pd.DataFrame) -> Iterator[Any]:
+def _blocks(frame: pd.DataFrame) -> Iterator[bytes | pa.Buffer]:
     header = _field(pa.array([str(name) for name in frame.columns], pa.string()))
     yield (",".join(header.to_pylist()) + "\n").encode()
     formats = [_formatter(frame.iloc[:, at]) for at in range(frame.shape[1])]
@@ -49,7 +49,7 @@ def _blocks(frame: pd.DataFrame) -> Iterator[Any]:
             yield chunk.buffers()[2][offsets[0] : offsets[len(chunk)]]
 
 
-def _formatter(column: pd.Series) -> Callable[[slice], Any]:
+def _formatter(column: pd.Series) -> Callable[[slice], Arrow]:
     """A function that gives the fields of some rows of ``column``."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = _fields(pd.Series(column.cat.categories))
@@ -58,7 +58,7 @@ def _formatter(column: pd.Series) -> Callable[[slice], Any]:
     return lambda rows: _fields(column.iloc[rows])
 
 
-def _fields(column: pd.Series) -> Any:
+def _fields(column: pd.Series) -> Arrow:
     kind = column.dtype.kind
     if kind in "iufbM":
         values = pa.array(column, from_pandas=True)
@@ -73,7 +73,7 @@ def _fields(column: pd.Series) -> Any:
     return _field(pa.array(texts, pa.string(), mask=column.isna().to_numpy()))
 
 
-def _field(text: Any) -> Any:
+def _field(text: Arrow) -> Arrow:
     """Text as a CSV field: escaped if it could run, quoted if it could split."""
     runs = pc.match_substring_regex(text, f"^{_FORMULA}")
     if pc.any(runs).as_py():

@@ -312,4 +312,5 @@ def test_the_readers_of_other_formats_are_not_imported_until_needed():
     script = "import sys, fsc._tables.table; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "fsc._tables.table" in loaded
-    assert not {"python_calamine", "rdata", "charset_normalizer", "pyarrow.parquet"} & set(loaded)
+    readers = {"python_calamine", "olefile", "rdata", "pyreadstat", "pyarrow.parquet", "polars"}
+    assert not {*readers, "charset_normalizer"} & set(loaded)

@@ -29,7 +29,7 @@ FRAME = pd.DataFrame(
 IN_R = """
 log <- data.frame(
   machine = c("007", "K\\u00f6ln", NA),
-  date = as.POSIXct(c("2021-03-04 01:00", "2021-03-05 11:30", NA), tz = "Europe/Brussels"),
+  date = as.POSIXct(c("2021-03-04 00:00", "2021-03-05 10:30", NA), tz = "Europe/Brussels"),
   cost = c(1.234, NA, 2000), flag = c(TRUE, FALSE, TRUE), size = c(1L, 2L, 2L),
   day = as.Date(c("2021-03-04", NA, "1999-12-31")), zone = factor(c(20, NA, 10)), n = 1:3)
 other <- data.frame(x = 1)
@@ -167,7 +167,7 @@ def test_a_merged_machine_is_repeated_and_a_merged_cost_is_not(tmp_path):
 
 def test_a_formula_without_a_result_is_warned_about(tmp_path):
     workbook(tmp_path / "b.xlsx", Log=[["id", "cost"], ["A", "=1+1"]])
-    with pytest.warns(FscWarning, match="1 formula.*B2"):
+    with pytest.warns(FscWarning, match="row 2: column 'cost' has 1 formula"):
         read_table(tmp_path / "b.xlsx")
 
 
