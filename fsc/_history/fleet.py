@@ -18,6 +18,7 @@ from fsc._history.log import DAYS_PER_YEAR, Log, Role
 from fsc._history.request import Time
 from fsc._history.timeline import TIME_TOLERANCE, build_timeline
 from fsc._history.usage_rates import machine_usage
+from fsc._history.visit_kinds import question_merged_visits
 from fsc._notes import Note, Noted, collect, note, tell
 from fsc._words import amount, as_label, choices, counted, find, key
 
@@ -33,6 +34,8 @@ class Fleet(Noted):
         with collect() as made:
             self._timeline = build_timeline(log)
             self._usage = machine_usage(log, self._timeline, strict=whole)
+            if whole:
+                question_merged_visits(log, self._timeline)
         self._notes = (*notes, *made)
         self._filled: dict[str, tuple[pd.Categorical, list[Note]]] = {}
 
