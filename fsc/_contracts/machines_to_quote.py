@@ -31,7 +31,7 @@ def machine_frame(
     else:
         if isinstance(source, Mapping | pd.Series):
             source = pd.DataFrame([dict(source)])
-        frame = read_listed_machines(model.process, source, pm_interval, reading)
+        frame = read_listed_machines(model, source, pm_interval, reading)
     if variance := model.process.frailty_variance:
         failures, expected = (frame[name].to_numpy() for name in RECORD_COLUMNS)
         frame["credibility"] = variance * expected / (1 + variance * expected)

@@ -221,6 +221,10 @@ def possible_ages(names: list[str]) -> list[str]:
     return _like(rf"{_TIME.similar}|{born}|\b(year|yr|yom|vintage|date|since|meter|smu)\b", names)
 
 
+def meter_columns(names: list[str]) -> list[str]:
+    return _like(r"^((hour )?meter|odometer)( reading)?$|^(smu|smr|mileage)$", names)
+
+
 def possible_costs(names: list[str]) -> list[str]:
     return [n for n in _COST.among(_COST.similar, names) if not re.search(_OTHER_MONEY, words(n))]
 

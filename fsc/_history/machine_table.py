@@ -224,6 +224,10 @@ def _report_unlisted(logged: Machines, unlisted: Bools, table: Table, others: pd
     )
 
 
+def commissioning_columns(names: list[str]) -> list[str]:
+    return [name for name in names if re.fullmatch(_TIME_COLUMNS["commissioned"], words(name))]
+
+
 def time_columns(table: Table, named: Mapping[str, str], *, dated: bool) -> dict[str, str]:
     """The columns of a machine's commissioning and observation: those ``named``, or by name."""
     found = {}
