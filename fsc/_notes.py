@@ -13,11 +13,17 @@ from types import FrameType
 from fsc._dialect import for_caller
 from fsc._errors import FscWarning
 
+AUTO = "Auto: "  # Starts each note that tells of a choice of --auto.
+
 
 @dataclass(frozen=True)
 class Note:
     text: str
     is_warning: bool = False
+
+    @property
+    def is_choice(self) -> bool:
+        return self.text.startswith(AUTO)
 
 
 class Noted:

@@ -8,6 +8,7 @@ import click
 
 from fsc import __version__
 from fsc._cli.checking_commands import crosscheck, export
+from fsc._cli.init_command import init
 from fsc._cli.judging_commands import backtest, evaluate
 from fsc._cli.pricing_commands import demo, fit, price
 from fsc._cli.quoting_commands import optimize, portfolio, quote, simulate
@@ -30,7 +31,7 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
-        *(demo, price, check, fit, quote, portfolio, optimize),
+        *(demo, init, price, check, fit, quote, portfolio, optimize),
         *(simulate, backtest, evaluate, crosscheck, export, r),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -52,6 +52,14 @@ def is_path(parameter: click.Parameter, text: str) -> bool:
     return parameter.metavar in ("FILE", "LOG", "DIR")
 
 
+def converted(parameter: click.Parameter, texts: tuple[str | bool, ...]) -> object:
+    """The value that a command gets for these texts. Wrong ones raise ``click.BadParameter``."""
+    if is_switch(parameter):
+        return texts[0]
+    context = click.Context(click.Command(None))
+    return parameter.process_value(context, texts if takes_several(parameter) else texts[0])
+
+
 def warn_of_repeat(name: str, values: Sequence[object]) -> None:
     times = "twice" if len(values) == 2 else f"{len(values)} times"
     given = ", ".join(f"'{value}'" for value in values)
@@ -72,6 +80,14 @@ class OptionGroup:
 
     def only(self, *names: str) -> "OptionGroup":
         return OptionGroup(self.heading, *(item for item in self.options if item.name in names))
+
+    def parsed(self, written: Written) -> Options:
+        """The group's options that are written, as their command would get them."""
+        return {
+            str(item.name): converted(item, written[str(item.name)])
+            for item in self.options
+            if written.get(str(item.name))
+        }
 
     def given(self, values: Options) -> Options:
         """The options that were given. The others keep the defaults of the Python function."""
@@ -115,14 +131,14 @@ def pairs(
             try:
                 if not name:
                     raise ValueError
-                converted = convert(value.strip())
+                read = convert(value.strip())
             except ValueError:
                 raise click.BadParameter(f"'{item}' is not of the form {metavar}.") from None
             if name == bare:
-                unnamed[repr(converted)] = item
-            elif found.get(name, converted) != converted:
+                unnamed[repr(read)] = item
+            elif found.get(name, read) != read:
                 raise click.BadParameter(f"'{item}' repeats an earlier value. Give each once.")
-            found[name] = converted
+            found[name] = read
         if len(unnamed) > 1:
             last = unnamed.pop(repr(found[bare]))
             warn_of_repeat(flag(parameter), [*unnamed.values(), last])

@@ -6,7 +6,7 @@ import fsc
 from fsc._cli.contract_options import make_contract
 from fsc._cli.main import cli
 from fsc._cli.model_options import MODEL
-from fsc._cli.options import Options, is_switch, takes_several
+from fsc._cli.options import Options, Written, converted
 from fsc._cli.parsing import expand_paths
 from fsc._cli.reading_options import FILE, LOG
 from fsc._cli.settings_file import SettingsFile
@@ -83,15 +83,14 @@ def load_config(
     return settings
 
 
-def _values(command: click.Command, written: dict[str, tuple[str | bool, ...]]) -> Options:
-    parameters, context = {item.name: item for item in command.params}, click.Context(command)
+def _values(command: click.Command, written: Written) -> Options:
+    parameters = {item.name: item for item in command.params}
     values: Options = {}
     for name, given in written.items():
         parameter = parameters[name]
         if not (texts := expand_paths(parameter, given)):
             continue
-        value = texts if takes_several(parameter) else texts[0]
-        found = value if is_switch(parameter) else parameter.process_value(context, value)
+        found = converted(parameter, texts)
         if isinstance(found, tuple):
             found = found[0] if len(found) == 1 else list(found)
         values[name] = found

@@ -22,7 +22,8 @@ _DTYPES = {"logical": "boolean", "integer": "Int64", "double": "float64", "text"
 
 
 def functions() -> list[str]:
-    return ["Contract", *(name for name in fsc.__all__ if inspect.isfunction(getattr(fsc, name)))]
+    public = [name for name in dir(fsc) if name[0] != "_"]
+    return ["Contract", *(name for name in public if inspect.isfunction(getattr(fsc, name)))]
 
 
 def members(item: object) -> list[str]:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from fsc._notes import Note
+from fsc._notes import AUTO, Note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,11 +42,13 @@ class Screen:
             self._waiting = [
                 item for item in self._waiting if warnings_only and not item.is_warning
             ]
-            for item in sorted(due, key=lambda item: item.is_warning):
-                label, style = (
-                    ("Warning: ", "bold yellow") if item.is_warning else ("Note: ", "dim")
-                )
-                write(item.text, label=label, style=style, error=True)
+            for item in sorted(due, key=lambda item: (item.is_warning, not item.is_choice)):
+                if item.is_warning:
+                    write(item.text, label="Warning: ", style="bold yellow", error=True)
+                elif item.is_choice:
+                    write(item.text.removeprefix(AUTO), label=AUTO, style="bold", error=True)
+                else:
+                    write(item.text, label="Note: ", style="dim", error=True)
 
     @contextmanager
     def warning_in_time(self) -> Iterator[None]:

@@ -9,14 +9,16 @@ from collections.abc import Iterable, Mapping
 
 import click
 
-from fsc._cli.options import Written, flag, is_path, is_switch, takes_several
+from fsc._cli.options import Written, converted, flag, is_path, is_switch, takes_several
 from fsc._cli.reading_options import FILE, LOG
 from fsc._errors import DataError
-from fsc._notes import collect, note
+from fsc._notes import collect, note, warn
 from fsc._output import PathLike, expanded
 from fsc._words import choices, find, listed
 
 Entries = Mapping[str, object]
+
+GUESS = "# guess"  # Ends a line of fsc init that the user has not yet confirmed.
 
 # Ways to say one thing: an option on one side displaces the other side of a lower level.
 _RIVALS = (
@@ -38,6 +40,7 @@ class SettingsFile:
 
     def __init__(self, path: PathLike, commands: Mapping[str, click.Command]) -> None:
         self.path, self._commands = os.fspath(expanded(path)), commands
+        self._guesses: list[str] = []
         self.shared = self._parse()
         self.products: dict[str, Entries] = {}
         self.sections: dict[str, Entries] = {}
@@ -73,6 +76,13 @@ class SettingsFile:
                 for name, values in level.items()
                 if not is_shared or (name not in unfit and _suits(command, name, values))
             }
+        parameters, used = parameters_by_key([command]), merged.keys() - (own | terms | line).keys()
+        guesses = [k for k in self._guesses if k in parameters and parameters[k].name in used]
+        if guesses:
+            warn(
+                f"{self.path} has only guesses for {listed(guesses)}. Check each, and then take "
+                f"'{GUESS}' off its line."
+            )
         return merged
 
     def written(self, entries: Entries, command: click.Command) -> Written:
@@ -124,6 +134,7 @@ class SettingsFile:
             data = expanded(self.path).read_bytes()
             # Notepad may start a file with a mark of its encoding.
             text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            self._guesses = re.findall(rf"^([\w-]+) *=.*{GUESS}\s*$", text, re.MULTILINE)
             return tomllib.loads(text)
         except OSError as error:
             raise DataError(
@@ -177,12 +188,9 @@ class SettingsFile:
     def _texts(self, key: str, parameter: click.Parameter, value: object) -> tuple[str | bool, ...]:
         try:
             texts = _as_texts(parameter, value)
-            if texts and not is_switch(parameter):
-                context = click.Context(click.Command(None))
+            if texts:
                 with collect(silent=True):
-                    parameter.process_value(
-                        context, texts if takes_several(parameter) else texts[0]
-                    )
+                    converted(parameter, texts)
         except click.BadParameter as error:
             raise DataError(f"{self.path}: '{key}' is wrong. {error.message}") from None
         return tuple(

@@ -31,7 +31,7 @@ def fit_levels(
             (value, gradient, hessian), levels = likelihood.with_levels(own, point[size:])
         blocks = [[hessian - penalty, levels.cross.T], [levels.cross, levels.hessian]]
         gradient = np.r_[gradient - pull, levels.gradient]
-        return value - pull @ own / 2, gradient, block_array(blocks, format="csr")
+        return float(value - pull @ own / 2), gradient, block_array(blocks, format="csr")
 
     is_variance = (np.arange(size + count) == size - 1) & likelihood.frailty
     return fit_credibility(

@@ -271,7 +271,7 @@ def copula(model: Model, fleet: Fleet, label: str, *, ax: Axes | None = None) ->
 def draw_copula(model: Model, data: CostData, name: str, ax: Axes | None) -> Axes:
     kind = next(kind for kind in model.process.kinds if kind.label == name)
     pairs = data.pairs(name)
-    pairs = pairs.take((pairs.outcome > 0).all(axis=1))
+    pairs = pairs.take(pairs.outcome.min(axis=1) > 0)
     pairs = pairs.take(spread_ranks(len(pairs.outcome), MOST_PAIRS))
     first, second = (
         100 * cost.distribution.cdf(pairs.outcome[:, which] / cost.positive_mean(pairs.variables))
