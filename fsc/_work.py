@@ -3,10 +3,8 @@
 import _thread
 import functools
 import signal
-import sys
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from numbers import Real
@@ -14,16 +12,17 @@ from typing import TYPE_CHECKING, TypeVar
 
 from fsc._errors import FscError
 from fsc._output import Terminated, stoppable
+from fsc._progress import busy, track
 
 if TYPE_CHECKING:
     from distributed import Client
     from threadpoolctl import ThreadpoolController
 
+__all__ = ["busy", "cluster", "one_thread", "run_tasks", "track"]
+
 T = TypeVar("T")
 
-_PATIENCE = 0.5
-_showing = False
-_WAIT_FOR_WORKERS = 10  # Seconds.
+_WAIT_FOR_WORKERS, _BETWEEN_LOOKS = 10, 0.5  # Seconds.
 
 # The limit holds for the whole process, and only the thread that set it can lift it.
 _limiting_blas = threading.Lock()
@@ -52,49 +51,6 @@ def _blas_libraries() -> "ThreadpoolController":
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
-
-
-def track(items: Iterable[T], total: int, description: str) -> Iterator[T]:
-    """Yield ``items``, with a progress bar on a terminal once the work proves slow."""
-    global _showing
-    if _showing or not (sys.stderr and sys.stderr.isatty()):
-        yield from items
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task(description, total=total)
-    began = time.monotonic()
-    _showing = total > 1
-    try:
-        for item in items:
-            yield item
-            bar.advance(task)
-            if total > 1 and time.monotonic() - began > _PATIENCE:
-                bar.start()
-    finally:
-        _showing = False
-        if bar.live.is_started:
-            bar.stop()
-
-
-@contextmanager
-def busy(description: str) -> Iterator[None]:
-    """A spinner on a terminal, for work that has no steps to count."""
-    global _showing
-    if _showing or not (sys.stderr and sys.stderr.isatty()):
-        yield
-        return
-    from rich.console import Console
-    from rich.text import Text
-
-    _showing = True
-    try:
-        with Console(stderr=True).status(Text(description)):
-            yield
-    finally:
-        _showing = False
 
 
 @contextmanager
@@ -133,7 +89,7 @@ def _watching(client: "Client", address: str) -> Iterator[None]:
         return True
 
     def watch() -> None:
-        while not finished.wait(_PATIENCE):
+        while not finished.wait(_BETWEEN_LOOKS):
             if not has_workers() and not finished.is_set():
                 deserted.set()
                 _thread.interrupt_main(signal.SIGTERM)

@@ -5,11 +5,7 @@ import pandas as pd
 from fsc._model.handwritten import make_model
 from fsc._simulation.simulate import simulate
 
-ARGUMENTS = (
-    *("--duration", "3"),
-    *("--failures", "site + shifts + had(mast)"),
-    *("--types", "site"),
-)
+ARGUMENTS = ("--auto", "--duration", "3")
 
 
 def demo_log() -> pd.DataFrame:

@@ -64,7 +64,7 @@ def price(screen: Screen, options: Options) -> None:
     summaries.show_fleet(screen, fleet)
     summaries.show_account(screen, fleet)
     summaries.show_selection(screen, model)
-    if not {"failures", "types", "costs", "overhauls"} & {*MODEL.given(options)}:
+    if not {"auto", "failures", "types", "costs", "overhauls"} & {*MODEL.given(options)}:
         summaries.suggest_factors(screen, fleet)
     summaries.show_prices(screen, result)
     screen.files(paths)

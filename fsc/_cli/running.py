@@ -18,7 +18,7 @@ from fsc._dialect import command_line
 from fsc._errors import FscError
 from fsc._notes import collect, listen
 from fsc._output import Terminated, protect, refuse_inputs, stoppable
-from fsc._work import cluster, one_thread
+from fsc._work import busy, cluster, one_thread
 
 Action = Callable[[Screen, Options], int | None]
 
@@ -60,7 +60,7 @@ def _run(action: Action, options: Options) -> int | None:
     with listen(screen.hear), protect(*given.inputs()):
         if options.get("output"):
             refuse_inputs(options["output"])
-        with screen.warning_in_time(), _workers(options), one_thread():
+        with screen.warning_in_time(), busy("Working"), _workers(options), one_thread():
             status = action(screen, options)
     screen.flush()
     sys.stdout.flush()

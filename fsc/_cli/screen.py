@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from fsc._notes import AUTO, Note
+from fsc._progress import clear_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,8 @@ class Screen:
                 self._waiting.append(item)
 
     def flush(self, *, warnings_only: bool = False) -> None:
+        if not warnings_only:
+            clear_progress()
         with self._lock:
             due = [item for item in self._waiting if item.is_warning or not warnings_only]
             self._waiting = [

@@ -22,7 +22,8 @@ def show_account(screen: Screen, fleet: Fleet) -> None:
 
 
 def show_selection(screen: Screen, model: Model) -> None:
-    if len(model.selection):
+    """Unless ``--auto`` has told of its choices in words."""
+    if len(model.selection) and not any(item.is_choice for item in model._notes):
         screen.table(model.selection, "Selection")
 
 

@@ -1,6 +1,5 @@
 """How well a model fits a fleet: verdicts at once, and the tables behind them on demand."""
 
-import html
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,6 +13,7 @@ from fsc._diagnostics.checks import Verdict
 from fsc._diagnostics.experience import Experience, Pieces
 from fsc._diagnostics.strata import Factor, find_factors
 from fsc._diagnostics.tally import Tally, ratio
+from fsc._display import panel
 from fsc._errors import DataError, ModelError
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
@@ -216,9 +216,7 @@ class Diagnostics(Noted):
         return "\n".join([f"<Diagnostics: {self._headline()}>", *lines])
 
     def _repr_html_(self) -> str:
-        with pd.option_context("display.max_colwidth", None):
-            table = self.verdicts.to_html(index=False)
-        return f"<p><b>Diagnostics</b>: {html.escape(self._headline())}</p>{table}"
+        return panel("Diagnostics", self._headline(), {"": self.verdicts})
 
     def _headline(self) -> str:
         failed = int((~self.verdicts["ok"]).sum())

@@ -1,7 +1,6 @@
 """Judging any prices against what the contracts then cost."""
 
 import datetime
-import html
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fsc._arrays import Floats, Ints, group_rows, sum_by
+from fsc._display import panel
 from fsc._errors import DataError
 from fsc._evaluation.tables import COLUMNS, Measures, Payments, make_tables
 from fsc._evaluation.verdict import best_tariff, verdict
@@ -116,13 +116,8 @@ class Evaluation(Noted):
         )
 
     def _repr_html_(self) -> str:
-        tables = [
-            table.to_html(index=False, float_format="{:,.3f}".format, max_rows=40)
-            for table in (self.loss_ratios, self.lorenz_gini, self.gini)
-            if len(table)
-        ]
-        warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
-        return f"<p><b>Evaluation</b>: {html.escape(self.verdict)}</p>{''.join(tables)}{warnings}"
+        tables = {"Loss ratios": self.loss_ratios, "Ranking": self.lorenz_gini, "Gini": self.gini}
+        return panel("Evaluation", self.verdict, tables, self.warnings)
 
 
 def evaluate(

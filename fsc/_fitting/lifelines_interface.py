@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats
+from fsc._display import panel
 from fsc._errors import DataError, ModelError
 from fsc._fitting.intensity_fit import fit_intensity
 from fsc._formulas.formula import Formula, parse_formula
@@ -268,6 +269,10 @@ class IntensityFitter:
     def __repr__(self) -> str:
         formula = f" ~ {self._part.design.formula}" if self._fitted else ", not fitted"
         return f"<IntensityFitter: {self.baseline}{' with frailty' * self.frailty}{formula}>"
+
+    def _repr_html_(self) -> str:
+        tables = {"": self.summary.reset_index()} if self._fitted else {}
+        return panel("IntensityFitter", repr(self)[1:-1].partition(": ")[2], tables)
 
 
 def _as_frame(df: Any) -> pd.DataFrame:

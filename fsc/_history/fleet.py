@@ -1,6 +1,5 @@
 """A fleet's service history, ready for fitting."""
 
-import html
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from fsc import _limits
 from fsc._arrays import Bools, Floats, Ints, count_before, sum_by
+from fsc._display import panel
 from fsc._errors import DataError, ModelError
 from fsc._formulas.history_terms import AGE, History, parse_history
 from fsc._history import overview, split
@@ -161,8 +161,7 @@ class Fleet(Noted):
         return f"<Fleet: {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        table = self.summary.to_html(index=False, float_format="{:,.2f}".format, max_rows=40)
-        return f"<p><b>Fleet</b>: {html.escape(self._headline())}</p>{table}"
+        return panel("Fleet", self._headline(), {"": self.summary}, self.warnings)
 
     def _headline(self) -> str:
         line = self._timeline

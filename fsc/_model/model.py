@@ -1,12 +1,12 @@
 """The whole model: plain parameters that price without the training data."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from fsc._display import panel
 from fsc._errors import ModelError
 from fsc._json import Json
 from fsc._model.model_file import read_model_file, write_model_file
@@ -152,9 +152,8 @@ class Model(Noted):
         return f"<Model: {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        table = self.summary.to_html(index=False, float_format="{:.4g}".format, max_rows=80)
-        warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
-        return f"<p><b>Model</b>: {html.escape(self._headline())}</p>{table}{warnings}"
+        chosen = [item.text for item in self._notes if item.is_choice]
+        return panel("Model", self._headline(), {"": self.summary}, self.warnings, chosen)
 
     def _headline(self) -> str:
         minor = f"minor failures {_describe(self.process.minor)}; " if self.process.minor else ""

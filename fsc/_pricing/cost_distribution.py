@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats
+from fsc._display import panel
 from fsc._errors import ContractError
 
 _FEWEST_IN_TAIL = 10
@@ -78,6 +79,13 @@ class CostDistribution:
 
     def __repr__(self) -> str:
         return f"<CostDistribution: mean {self.mean:.6g}, sd {self.sd:.6g}, {self.paths:,} paths>"
+
+    def _repr_html_(self) -> str:
+        levels = [level for level in (0.5, 0.9, 0.95, 0.99) if paths_for(level) <= self.paths]
+        rows = [(level, self.var(level), self.tvar(level)) for level in levels]
+        headline = f"mean {self.mean:,.2f}, sd {self.sd:,.2f}, {self.paths:,} paths"
+        table = pd.DataFrame(rows, columns=["level", "var", "tvar"])
+        return panel("CostDistribution", headline, {"": table})
 
 
 def paths_for(level: float) -> int:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fsc._contracts.contract import Contract
 from fsc._diagnostics.diagnostics import Diagnostics, diagnose
+from fsc._display import panel
 from fsc._errors import DataError
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
@@ -45,6 +46,10 @@ class PriceList(Noted):
 
     def __repr__(self) -> str:
         return f"<PriceList: {len(self.tariff):,} profiles, {len(self.quotes):,} quotes>"
+
+    def _repr_html_(self) -> str:
+        headline = f"{len(self.tariff):,} profiles in .tariff, {len(self.quotes):,} in .quotes"
+        return panel("PriceList", headline, {"A new machine": self.tariff}, self.warnings)
 
 
 def price(

@@ -16,7 +16,7 @@ from fsc._fitting.event_parts import fit_cost_part
 from fsc._fitting.job import Job
 from fsc._fitting.timing_parts import Recipe
 from fsc._formulas.formula import Formula
-from fsc._notes import collect, note, tell, warn
+from fsc._notes import AUTO, collect, note, tell, warn
 from fsc._process.costs import Cost
 from fsc._process.event_types import Kind
 from fsc._process.fleet_clock import FleetClock
@@ -24,8 +24,6 @@ from fsc._process.intensity import Intensity
 from fsc._process.intervals import Intervals
 from fsc._process.on_fleet import fleet_intervals
 from fsc._process.process import Process
-
-AUTO = "Auto: "  # Starts each note that tells of a choice.
 
 Timing = tuple[Intensity | None, Intensity | None]
 Choose = Callable[[Intervals], Recipe]
