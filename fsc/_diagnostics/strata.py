@@ -9,9 +9,10 @@ from fsc._arrays import Ints
 from fsc._diagnostics.experience import Experience
 from fsc._errors import FscError
 from fsc._history.covariates import MISSING, is_numeric
+from fsc._history.factor_levels import factor_levels
 from fsc._history.overview import covariate_table
 from fsc._notes import collect
-from fsc._words import as_label, find, natural_order
+from fsc._words import find
 
 _MOST_VALUES = 10
 _BANDS = 5
@@ -58,22 +59,8 @@ def _marks_failures(experience: Experience, values: pd.Categorical) -> bool:
 
 
 def _factor(experience: Experience, name: str, values: pd.Categorical) -> Factor:
-    seen = np.flatnonzero(np.bincount(values.codes))
-    found = values.categories[seen]
-    position = np.zeros(len(values.categories), dtype=np.int32)
-    if not is_numeric(values):
-        order = sorted(range(len(seen)), key=lambda i: natural_order(found[i]))
-        position[seen[order]], levels = np.arange(len(seen)), [str(found[i]) for i in order]
-    elif len(seen) <= _MOST_VALUES:
-        position[seen], levels = np.arange(len(seen)), [as_label(value) for value in found]
-    else:
-        # Weighed by time, since a machine that fails often has many intervals.
-        time = np.bincount(values.codes, experience.stop - experience.start)[seen]
-        band = (_BANDS * (np.cumsum(time) - time / 2) / time.sum()).astype(int).clip(max=_BANDS - 1)
-        _, first, position[seen] = np.unique(band, return_index=True, return_inverse=True)
-        spans = zip(found[first], found[np.r_[first[1:], len(seen)] - 1], strict=True)
-        levels = [f"{a:.6g}" if a == b else f"{a:.6g} to {b:.6g}" for a, b in spans]
-    level = position[values.codes]
+    # Weighed by time, since a machine that fails often has many intervals.
+    level, levels = factor_levels(values, experience.stop - experience.start, _BANDS, _MOST_VALUES)
     of_machine = np.zeros(experience.machines, dtype=np.int32)
     of_machine[experience.machine] = level
     is_fixed = (of_machine[experience.machine] == level).all()

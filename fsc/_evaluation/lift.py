@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsc._arrays import Floats, Ints, sum_by
+from fsc._history.factor_levels import equal_bands
 
 # Prices or relativities closer than this share are equal but for rounding error.
 TIE_TOLERANCE = 1e-9
@@ -34,10 +35,7 @@ class Ranking:
 
     def bins(self, most: int) -> Ints:
         """Each contract's bin, from 0: as near equal in size as whole blocks allow."""
-        size = np.bincount(self.block)
-        twice_middle = 2 * np.cumsum(size) - size
-        place = twice_middle * min(most, len(self.block)) // (2 * len(self.block))
-        return np.r_[0, np.cumsum(np.diff(place) > 0)][self.block]
+        return equal_bands(np.bincount(self.block), min(most, len(self.block)))[self.block]
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from fsc._evaluation.lift import (
     loss_ratio_columns,
     mean_deviance,
 )
-from fsc._history.covariates import MISSING, is_numeric
+from fsc._history.factor_levels import factor_levels
 from fsc._notes import note
-from fsc._words import counted, natural_order
+from fsc._words import counted
 
 _RATIO = "contracts cost price loss_ratio conf_low conf_high"
 # Stated, so that a table with no rows has its columns too.
@@ -86,7 +86,8 @@ def make_tables(
     """Every table in ``COLUMNS``."""
     blocks: list[Block] = []
     bins = int(measures.bins)
-    levels = {name: _levels(values, bins) for name, values in factors.items()}
+    each = np.ones(len(cost))
+    levels = {name: factor_levels(values, each, bins, bins) for name, values in factors.items()}
     for name, price in prices.items():
         own = [*_loss_ratios(cost, price, levels), *_lift(cost, price, measures)]
         own += _development(price, payments) if payments else []
@@ -101,25 +102,6 @@ def make_tables(
         tables[table] = frame.reindex(columns=columns.split())
     _explain_blanks(tables)
     return tables
-
-
-def _levels(values: pd.Categorical, bins: int) -> tuple[Ints, list[str]]:
-    """Each contract's level and the levels' names. A number with many values is cut into bins."""
-    values = values.remove_unused_categories()
-    codes, known = values.codes.astype(np.int64), values.codes >= 0
-    if is_numeric(values):
-        numbers = values.categories.to_numpy(dtype=float)[codes[known]]
-        if len(values.categories) > bins:
-            codes[known] = Ranking.of(codes[known].astype(float)).bins(bins)
-        spans = pd.Series(numbers).groupby(codes[known]).agg(["min", "max"]).to_numpy()
-        names = [f"{low:.12g}" if low == high else f"{low:g} to {high:g}" for low, high in spans]
-    else:
-        names = sorted(map(str, values.categories), key=natural_order)
-        codes[known] = pd.Index(names).get_indexer(values.categories.map(str))[codes[known]]
-    if not known.all():
-        names += [MISSING] * (MISSING not in names)
-        codes[~known] = names.index(MISSING)
-    return codes, names
 
 
 def _loss_ratios(

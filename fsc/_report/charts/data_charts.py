@@ -11,11 +11,12 @@ from fsc._arrays import Floats, Ints, run_ends, sum_by
 from fsc._errors import DataError
 from fsc._formulas.history_terms import parse_history
 from fsc._history.covariates import is_numeric
+from fsc._history.factor_levels import factor_levels
 from fsc._history.fleet import Fleet
 from fsc._report.charts import style
 from fsc._report.charts.price_charts import spread_ranks
 from fsc._report.exposure import Exposure
-from fsc._report.text import TimeUnit, level_text
+from fsc._report.text import TimeUnit
 from fsc._words import natural_order
 
 if TYPE_CHECKING:
@@ -95,7 +96,7 @@ def frequency_table(fleet: Fleet, factor: str) -> pd.DataFrame:
     values = pd.Categorical(experience.profiles[factor][seen])
     exposure = experience.exposure[seen]
     if is_numeric(values):
-        group, names = _bands(np.asarray(values, dtype=float), exposure)
+        group, names = factor_levels(values, exposure, _BANDS, MOST_LEVELS)
     else:
         group, names = _largest_levels([str(value) for value in values], exposure)
     failures = (experience.minor + experience.catastrophic)[seen]
@@ -106,18 +107,6 @@ def frequency_table(fleet: Fleet, factor: str) -> pd.DataFrame:
             "failures": sum_by(group, failures, len(names)),
         }
     )
-
-
-def _bands(values: Floats, exposure: Floats) -> tuple[Ints, list[str]]:
-    order = np.argsort(values)
-    if len(values) <= MOST_LEVELS:
-        return np.argsort(order), [level_text(value) for value in values[order]]
-    before = np.empty(len(values))
-    before[order] = np.cumsum(exposure[order]) - exposure[order]
-    group = np.unique((_BANDS * before / exposure.sum()).astype(int), return_inverse=True)[1]
-    ends = pd.Series(values).groupby(group).agg(["min", "max"]).to_numpy()
-    places = max(1 - int(np.floor(np.log10(np.ptp(values)))), 0)
-    return group, [" to ".join(dict.fromkeys(f"{x:.{places}f}" for x in pair)) for pair in ends]
 
 
 def _largest_levels(labels: list[str], exposure: Floats) -> tuple[Ints, list[str]]:
