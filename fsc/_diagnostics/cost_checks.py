@@ -27,20 +27,20 @@ _HIGHER = ("higher", "lower")
 
 def _sizes(experience: Experience, wanted: np.ndarray | bool = True) -> tuple[Tally, Ints]:
     """Logged costs against the mean for their type, and the interval of each."""
-    charges = experience.charges
+    charges = experience.costs.charges
     kept = charges.is_logged & wanted
     row = charges.row[kept]
     return Tally.of_sizes(charges.cost[kept], charges.mean[kept], experience.machine[row]), row
 
 
 def check_cost_factors(experience: Experience, factors: Sequence[Factor]) -> Iterator[Verdict]:
-    model, charges = experience.model, experience.charges
+    model, charges = experience.model, experience.costs.charges
     known = charges.is_minor & (charges.kind >= 0)
     if model.process.types and known.any():
         # The mix of types matters to a price through the mean cost that it gives a failure.
         row = charges.row[known]
         mix = Tally.of_sizes(
-            charges.mean[known], experience.minor_cost[row], experience.machine[row]
+            charges.mean[known], experience.costs.per_failure(row)[0], experience.machine[row]
         )
         finding = "the mix of failure types makes the mean cost {} than expected"
         used = model.process.types.design.variables
@@ -86,7 +86,7 @@ def check_cost_ageing(experience: Experience) -> Iterator[Verdict]:
 
 def by_frequency(experience: Experience) -> tuple[Tally, Ints]:
     """Minor failures' costs, in thirds by how often their machine fails against expectation."""
-    sizes, row = _sizes(experience, experience.charges.is_minor)
+    sizes, row = _sizes(experience, experience.costs.charges.is_minor)
     frequency = ratio(*experience.records)[experience.machine[row]]
     cuts = np.quantile(frequency, [1 / 3, 2 / 3]) if len(row) else np.zeros(0)
     # Machines with equal records stay together, whatever the rounding of their sums.
@@ -112,7 +112,7 @@ def check_cost_and_count(experience: Experience) -> Iterator[Verdict]:
 
 
 def check_cost_shapes(experience: Experience) -> Iterator[Verdict]:
-    samples = experience.positive_costs
+    samples = experience.costs.positive
     total = sum(costs.sum() for costs, _ in samples.values())
     tested = {
         name: costs / means

@@ -150,12 +150,15 @@ class Diagnostics(Noted):
     @cached_property
     def by_type(self) -> pd.DataFrame:
         """Actual against expected ``events`` and ``cost`` for each event type."""
-        experience, charges = self._experience, self._experience.charges
+        experience, charges = self._experience, self._experience.costs.charges
         kinds = experience.model.process.kinds
         labels = [*(kind.label for kind in kinds), _UNKNOWN_TYPE]
         each = np.arange(len(labels))
         kind = charges.kind % len(labels)
-        count, cost = (np.r_[a, 0.0] for a in experience.expected_by_kind())
+        count, cost = (np.r_[a[0], 0.0] for a in experience.expected_by_kind(experience.whole, 1))
+        known_visits = charges.is_visit & (charges.kind >= 0)  # They are taken as they came.
+        count += sum_by(kind, known_visits, len(labels))
+        cost += sum_by(kind, charges.mean * known_visits, len(labels))
         is_random = np.array([item.role != Role.VISIT for item in kinds] + [False])
         events = np.bincount(kind, minlength=len(labels)).astype(float)
         tallies = {"events": Tally(events, count, count * is_random, each)}
@@ -185,7 +188,7 @@ class Diagnostics(Noted):
     def cost_quantiles(self) -> pd.DataFrame:
         """Q-Q points of each cost model's positive costs, as multiples of their fitted mean."""
         tables = []
-        for name, (costs, means) in self._experience.positive_costs.items():
+        for name, (costs, means) in self._experience.costs.positive.items():
             count = len(costs)
             # Evenly spread, and then the largest costs one by one: they matter most.
             ranks = np.r_[np.linspace(0, count - 1, _QUANTILES), np.arange(count)[-20:]]

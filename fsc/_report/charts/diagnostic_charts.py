@@ -165,7 +165,7 @@ def cost_quantiles(
     table = _require(result.cost_quantiles, "costs with a fitted distribution")
     if event is not None:
         table = _only(table, "event", event)
-    samples = result._experience.positive_costs
+    samples = result._experience.costs.positive
     names = sorted(table["event"].unique(), key=lambda name: -samples[name][0].sum())[:_MOST_LINES]
     table = table[table["event"].isin(names)]
     ax = style.axes(ax)
