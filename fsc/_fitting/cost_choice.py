@@ -1,8 +1,10 @@
 """The cost models that ``--auto`` chooses, and its reasons."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,13 +22,16 @@ from fsc._fitting.cost_terms import (
     capped,
     choose_ages,
     choose_factors,
+    level_evidence,
     with_terms,
+    with_thin_levels_shrunk,
 )
 from fsc._fitting.cost_trend import Dating, LoggedCosts
 from fsc._fitting.event_parts import CostPart
 from fsc._fitting.job import Job
 from fsc._fitting.newton import NoMaximum
 from fsc._fitting.samples import Sample
+from fsc._formulas.expression import compile_expression
 from fsc._formulas.formula import Formula, Term, term_name, term_variables
 from fsc._formulas.history_terms import AGE, parse_history
 from fsc._history.log import Role
@@ -60,9 +65,7 @@ def choose_cost_part(
     index: IndexSource | None = None,
 ) -> FittedCosts:
     """Choose the factors, age terms, trend and family of the costs, where the user gave none."""
-    formulas = {a: b for a, b in formulas.items() if a != ALL_OTHERS or b != Formula()}
-    fixed = [t for t in candidates.terms if not any(map(parse_history, term_variables(t)))]
-    candidates = Formula(tuple(fixed))
+    candidates = Formula(tuple(term for term in candidates.terms if _may_set_costs(term)))
     part = CostPart(job, kinds, formulas, families, unit_costs, [*candidates.variables, AGE])
     choice = _Choice(part, candidates)
 
@@ -77,6 +80,12 @@ def choose_cost_part(
     if not any(cost.estimates.observations for cost in fitted.costs.values()):
         return fitted
     return replace(fitted, reasons=tuple(choice.reasons(fitted, trend or index is not None)))
+
+
+def _may_set_costs(term: Term) -> bool:
+    """An offset of the failure rate is an exposure, and says nothing about a failure's cost."""
+    is_offset = compile_expression(term[0]).kind == "offset"
+    return not is_offset and not any(map(parse_history, term_variables(term)))
 
 
 class _Choice:
@@ -119,10 +128,12 @@ class _Choice:
         self.factors, self.ages = {}, {}
         ageless: dict[str, tuple[Sample, MeanFit]] = {}
         proven: set[Term] = set()
+        random = [(text,) for text in self.candidates.expressions("random")]
+        plain = Formula(tuple(term for term in self.candidates.terms if term not in random))
         with collect(silent=True):
             for sample in samples.values():
                 with suppress(NoMaximum):
-                    proven |= {*dict(choose_factors(sample, self.candidates, code))}
+                    proven |= {*dict(choose_factors(sample, plain, code))}
             for label, sample in samples.items():
                 with suppress(NoMaximum):
                     left = with_terms(self.candidates, [*proven])
@@ -132,6 +143,21 @@ class _Choice:
                     ageless[label] = sample, MeanFit.of(capped(sample, matrix), matrix)
         failures = [kind.label for kind in self.part.kinds if kind.role != Role.VISIT]
         self._share_age({a: b for a, b in ageless.items() if a in failures and not self.ages[a]})
+        for term in random:
+            self._add_random(term, samples)
+
+    def _add_random(self, term: Term, samples: Mapping[str, Sample]) -> None:
+        """Like a plain factor: by BIC, or by AIC once the costs of one type have proven it."""
+        evidence, is_proven = {}, False
+        for label in self.factors:
+            paid = samples[label].take(samples[label].outcome > 0)
+            with suppress(NoMaximum):
+                matrix = columns(self.part.coder.design(self.formula(label)), paid)
+                evidence[label] = level_evidence(paid, matrix, term)
+                is_proven |= evidence[label] > math.log(len(paid.outcome))
+        for label, value in evidence.items():
+            if is_proven and value > 2:
+                self.factors[label].append((term, value - 2))
 
     def _share_age(self, types: Mapping[str, tuple[Sample, MeanFit]]) -> None:
         """Give a slope in age to types that show one together, though each is too thin alone."""
@@ -168,13 +194,19 @@ class _Choice:
         return Dating.by_trend(trend, last_day(fleet, ""), self.logged) if wanted or shown else None
 
     def fit_one(self, name: str, label: str, sample: Sample) -> Cost:
-        design, robust = self.part.coder.design(self.formula(label)), self.part.job.robust
+        code, is_given = self.part.coder.design, self._is_given(label)
+        design = code(self.formula(label))
+        if not is_given:
+            design = code(with_thin_levels_shrunk(design, sample))
+        fit = partial(
+            fit_cost, name, sample, design, robust=self.part.job.robust, tell_levels=is_given
+        )
         if family := self.part.family(label, default=""):
-            return fit_cost(name, sample, design, family, robust)
-        cost = fit_cost(name, sample, design, "gamma", robust)
+            return fit(family)
+        cost = fit("gamma")
         if misfit := _gamma_misfit(cost, sample):
             self.misfits[name] = misfit
-            return fit_cost(name, sample, design, "empirical", robust)
+            return fit("empirical")
         return cost
 
     def steps(self) -> list[Step]:
@@ -192,6 +224,8 @@ class _Choice:
         }
         if kept := [f"{name} ({listed(labels, 3)})" for name, labels in users.items() if labels]:
             said.append(f"Costs differ by {listed(kept)}, by more than large costs could explain.")
+        if shrunk := [name for name, cost in fitted.costs.items() if cost.design.random]:
+            said.append(f"For {listed(shrunk, 4)}, levels with few costs are drawn to the mean.")
         if self.factors and (dropped := [name for name, labels in users.items() if not labels]):
             said.append(f"Costs do not clearly differ by {listed(dropped)}.")
         if aged := [label for label, terms in self.ages.items() if terms]:

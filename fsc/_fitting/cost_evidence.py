@@ -50,7 +50,8 @@ class Costs:
 
 
 def columns(design: Design, sample: Sample) -> Floats:
-    """A constant, and those of the design's columns that the sample can carry, scaled."""
+    """A constant, and those of the design's fixed columns that the sample can carry, scaled."""
+    design = design.fixed
     if len(sample.outcome) < len(design.columns) + FEWEST_FOR_SHAPE:
         design = Design()
     with collect(silent=True):

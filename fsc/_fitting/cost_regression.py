@@ -24,7 +24,9 @@ _FEWEST_FOR_LEVELS = 10
 _FEWEST_MACHINES_TO_CLUSTER = 30
 
 
-def fit_cost(label: str, sample: Sample, design: Design, family: str, robust: bool) -> Cost:
+def fit_cost(
+    label: str, sample: Sample, design: Design, family: str, robust: bool, tell_levels: bool = True
+) -> Cost:
     """Fit known costs. ``family`` is one of ``COST_FAMILIES``; ``auto`` goes by AIC."""
     is_zero = sample.outcome == 0
     if is_zero.all():
@@ -43,12 +45,12 @@ def fit_cost(label: str, sample: Sample, design: Design, family: str, robust: bo
             f"The cost model of '{label}' did not converge. Use fewer terms in --costs, or look "
             "for a cost in another unit or currency."
         ) from None
-    if fit.shrunk:
+    if fit.shrunk and tell_levels:
         fit.shrunk.tell(f"the costs of '{label}'", fit.design.random)
 
     parts, zero_design, zero_rows, priors = [], None, None, {}
     if is_zero.any():
-        if design.random or design.offsets:
+        if tell_levels and (design.random or design.offsets):
             note(f"{what}: offsets and random factors do not act on the chance of a zero cost.")
         zeros = replace(sample, outcome=(~is_zero).astype(np.int64))
         regressors = Regressors.of(zeros, replace(design.fixed, offsets=()), what)

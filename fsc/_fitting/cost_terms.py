@@ -8,8 +8,9 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from fsc._arrays import Floats
+from fsc._arrays import Floats, group_rows
 from fsc._errors import FscError
 from fsc._fitting.cost_evidence import (
     Costs,
@@ -22,7 +23,7 @@ from fsc._fitting.newton import NoMaximum
 from fsc._fitting.samples import Sample
 from fsc._formulas.design import Design
 from fsc._formulas.expression import compile_expression, quoted
-from fsc._formulas.formula import Formula, Term
+from fsc._formulas.formula import Formula, Term, parse_formula, term_variables
 from fsc._formulas.history_terms import AGE
 
 LINEAR_AGE: Term = (quoted(AGE),)
@@ -32,6 +33,9 @@ _COSTS_PER_COLUMN = 10
 _MOST_AGE_TERMS = 2
 # Large costs are capped at this quantile while terms are judged, so that no one of them decides.
 _CAP = 0.99
+# Fewer costs than this leave a level's mean uncertain by a quarter, and more with a heavy tail.
+_THIN_LEVEL = 20
+_MANY_ZEROS = 0.1
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,47 @@ def choose_factors(
 
 def with_terms(formula: Formula, terms: Sequence[Term]) -> Formula:
     return replace(formula, terms=tuple(term for term in formula.terms if term in terms))
+
+
+def level_evidence(sample: Sample, matrix: Floats, term: Term) -> float:
+    """The squared score of a random factor's variance; 0 if the score is negative.
+
+    With ``s`` each machine's summed residual, the score is the sum of ``s_i s_j`` over the pairs of
+    machines that share a level. So what one machine's costs share does not count for its level.
+    """
+    fit = MeanFit.of(capped(sample, matrix), matrix)
+    level = pd.factorize(compile_expression(term[0]).evaluate(sample.variables))[0]
+    unit, first = group_rows([level, sample.machine], len(level))
+    summed = np.bincount(unit, fit.ratio - 1)
+
+    def over_pairs(values: Floats) -> float:
+        by_level = np.bincount(level[first], values)
+        return float(by_level @ by_level - values @ values) / 2
+
+    variance = over_pairs(summed**2)
+    return max(over_pairs(summed), 0.0) ** 2 / variance if variance > 1e-12 else 0.0
+
+
+def with_thin_levels_shrunk(design: Design, sample: Sample) -> Formula:
+    """The design's formula, with a random factor for each plain one that has a thin level.
+
+    A random factor does not act on the chance of a zero cost, so with many zeros all stay plain.
+    """
+    terms, paid = design.formula.terms, sample.variables[sample.outcome > 0]
+
+    def shrunk(term: Term) -> Term:
+        text, names = term[0], term_variables(term)
+        alone = len(term) == 1 and sum(text in other for other in terms) == 1
+        if not (alone and text in design.fixed.levels and compile_expression(text).is_variable):
+            return term
+        counts = np.bincount(pd.factorize(paid[names[0]])[0], minlength=len(design.levels[text]))
+        if counts.min() >= _THIN_LEVEL:
+            return term
+        return parse_formula(f"(1 | {quoted(names[0])})", names).terms[0]
+
+    if len(paid) < max((1 - _MANY_ZEROS) * len(sample.outcome), _THIN_LEVEL):
+        return design.formula
+    return Formula(tuple(map(shrunk, terms)))
 
 
 def choose_ages(sample: Sample, matrix: Floats) -> list[tuple[Term, float]]:

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from fsc._arrays import Floats
+from fsc._arrays import Floats, Ints
 from fsc._errors import ConvergenceError, ModelError
 from fsc._fitting.cost_evidence import (
     FEWEST_FOR_SHAPE,
@@ -19,10 +20,13 @@ from fsc._fitting.cost_fit import CostData
 from fsc._fitting.newton import NoMaximum
 from fsc._fitting.samples import Sample
 from fsc._formulas.design import Design
+from fsc._formulas.expression import compile_expression
 from fsc._process.costs import Cost
 from fsc._process.event_types import Kind
 from fsc._process.logit import with_constant
 from fsc._process.money import Money
+
+_MOST_TURNS = 30
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,39 @@ class LoggedCosts:
         return min(-1 / 365, *(float(Costs.of(s).years.min()) for s in self.varying.values()))
 
     def trend(self, designs: Mapping[str, Design]) -> Slope:
-        return fit_trend([(Costs.of(s), columns(designs[a], s)) for a, s in self.varying.items()])
+        """With random factors, their levels and the trend are fitted in turns."""
+        types = [(s, designs[a], columns(designs[a], s)) for a, s in self.varying.items()]
+        has_levels, slope = any(design.random for _, design, _ in types), 0.0
+        for _ in range(_MOST_TURNS):
+            trend = fit_trend([(_levelled(s, d, m, slope), m) for s, d, m in types])
+            if not has_levels or abs(trend.value - slope) < 0.02 * trend.error:
+                break
+            slope = trend.value
+        return trend
+
+
+def _levelled(sample: Sample, design: Design, matrix: Floats, slope: float) -> Costs:
+    """The costs without the effects of offsets and random factors, at the same mean."""
+    costs = Costs.of(sample)
+    amount = costs.amount * np.exp(-design.offset(sample.variables))
+    for text in design.random:
+        level = pd.factorize(compile_expression(text).evaluate(sample.variables))[0]
+        flat = amount * np.exp(-slope * costs.years)
+        try:
+            amount = amount / _credible_means(flat / gamma_means(flat, matrix), level)[level]
+        except NoMaximum:
+            raise _no_trend() from None
+    return replace(costs, amount=amount * (costs.amount.mean() / amount.mean()))
+
+
+def _credible_means(ratio: Floats, level: Ints) -> Floats:
+    """Bühlmann and Straub's estimate for each level, of ratios whose mean is 1."""
+    count = np.bincount(level)
+    means = np.bincount(level, ratio) / count
+    within = ((ratio - means[level]) ** 2).sum() / max(len(ratio) - len(count), 1)
+    excess = count @ (means - 1) ** 2 - (len(count) - 1) * within
+    between = max(excess, 0.0) / max(len(ratio) - count @ count / len(ratio), 1.0)
+    return 1 + (means - 1) * count * between / (count * between + within + 1e-300)
 
 
 @dataclass(frozen=True)
@@ -84,7 +120,7 @@ class Dating:
         result = dict(costs)
         for name in moved if self.error else ():
             cost, sample = costs[name], samples[name].take(samples[name].outcome > 0)
-            matrix = with_constant(cost.design, sample.variables)
+            matrix = with_constant(cost.design.fixed, sample.variables)
             step = np.zeros(len(cost.estimates.names))
             step[: matrix.shape[1]] = np.linalg.lstsq(matrix, Costs.of(sample).years, rcond=None)[0]
             step *= self.error * totals.sum() / np.linalg.norm(totals)

@@ -39,7 +39,7 @@ def fit(
     auto: bool = False,
     failures: str | None = None,
     types: str = "1",
-    costs: str | Mapping[str, str] = "1",
+    costs: str | Mapping[str, str] | None = None,
     overhauls: str = "1",
     baseline: str | None = None,
     frailty: bool = False,
@@ -65,7 +65,7 @@ def fit(
             By default none, or under ``auto`` every column that is fixed per machine.
         types: Right-hand side for the type of a minor failure.
         costs: Right-hand side for all costs, or one by label with ``"*"`` for the others. It may
-            use ``age()``.
+            use ``age()``. By default none, or under ``auto`` the terms that the costs show.
         overhauls: Right-hand side for catastrophic failures, without history covariates.
         baseline: ``linear`` (the default), ``weibull``, ``constant``, ``bands``, or ``auto`` for
             the lowest AIC among the first three.
@@ -106,7 +106,8 @@ def fit(
         type_formula, overhaul_formula = job.parse(types), job.parse(overhauls)
         if any(map(parse_history, overhaul_formula.variables)):
             raise ModelError(f"--overhauls '{overhauls}' uses a history covariate. Leave it out.")
-        cost_formulas = {a: job.parse(b) for a, b in by_label(fleet, costs, "--costs").items()}
+        written = by_label(fleet, {} if costs is None else costs, "--costs")
+        cost_formulas = {label: job.parse(text) for label, text in written.items()}
         families = by_label(fleet, {} if cost_family is None else cost_family, "--cost-family")
         unit_costs = checked_unit_costs(job, unit_cost or {})
         formulas = [minor_formula, type_formula, *cost_formulas.values()]
