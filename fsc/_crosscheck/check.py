@@ -1,12 +1,14 @@
 """Our estimates beside those of R and lifelines, with a verdict on each."""
 
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from fsc._crosscheck.layout import Tables
 from fsc._crosscheck.r_references import NoR, refit_in_r
-from fsc._crosscheck.reference_data import INTERVALS, Tables, make_tables
+from fsc._crosscheck.reference_data import make_tables
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
 from fsc._notes import note, warn
@@ -19,14 +21,16 @@ COLUMNS = [
     *("component", "term", "estimate", "std_error"),
     *("reference", "reference_estimate", "reference_std_error", "difference", "verdict"),
 ]
-_NO_REFERENCE = "none"
+_NO_REFERENCE, _COLUMNS_REFERENCE = "none", "model.matrix"
+_IN_LIFELINES = ("linear", "constant", "weibull", "overhaul")
 
 
 def crosscheck(model: Model, fleet: Fleet) -> pd.DataFrame:
     """Refit a model with R and lifelines, and compare every parameter.
 
-    The references start from neutral values and share none of fsc's likelihood code. Without R or
-    rpy2 the checks in lifelines still run, and a warning says how to install the rest.
+    The references start from neutral values and share none of fsc's likelihood code. R builds the
+    model's columns afresh from the formulas. Without R, rpy2 or lifelines the other checks still
+    run, and a warning says how to install the rest.
 
     Args:
         model: From ``fit`` or ``load``.
@@ -38,10 +42,15 @@ def crosscheck(model: Model, fleet: Fleet) -> pd.DataFrame:
         ``verdict``. The verdict is ``agree`` if the estimates are within a thousandth of a standard
         error and the standard errors within 1%, and else ``disagree``. It is ``unchecked`` if there
         is no reference, or if that did not run or converge; a note or a warning says which.
+
+    Examples:
+        >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 40, seed=1))
+        >>> table = fsc.crosscheck(fsc.fit(fleet, failures="x1"), fleet)
+        >>> "disagree" in set(table["verdict"])
+        False
     """
     tables = make_tables(model, fleet)
-    intensities = tables.parts["part"][tables.parts["file"] == INTERVALS]
-    found = [_by_r(tables), *(_by_lifelines(tables, part) for part in intensities)]
+    found = [_by_r(tables), *_by_lifelines(tables)]
     table = pd.concat(found).sort_values("row", kind="stable").join(tables.parameters, on="row")
     table["difference"] = table["estimate"] - table["reference_estimate"]
     _explain(table)
@@ -61,14 +70,22 @@ def _by_r(tables: Tables) -> pd.DataFrame:
         return _unchecked(tables.parameters, "R")
 
 
-def _by_lifelines(tables: Tables, part: str) -> pd.DataFrame:
-    from fsc._crosscheck.lifelines_reference import BASELINES, NotConverged, refit_in_lifelines
+def _by_lifelines(tables: Tables) -> list[pd.DataFrame]:
+    parts, parameters = tables.parts, tables.parameters
+    suits = parts["form"].isin(_IN_LIFELINES) & parts["exponent"].isna() & ~parts["unknown_past"]
+    each = (parameters[parameters["part"] == part] for part in parts["part"][suits])
+    own = [ours for ours in each if not (ours["role"] == "level").any()]
+    if own and find_spec("lifelines") is None:
+        warn("lifelines is not installed, so its checks did not run. Run: pip install lifelines")
+        return [_unchecked(ours, "lifelines") for ours in own]
+    return [_part_by_lifelines(tables, ours) for ours in own]
 
-    ours = tables.parameters[tables.parameters["part"] == part]
-    if tables.parts.set_index("part")["form"][part] not in BASELINES:
-        return _unchecked(ours, "lifelines", "it has no such baseline")
+
+def _part_by_lifelines(tables: Tables, ours: pd.DataFrame) -> pd.DataFrame:
+    from fsc._crosscheck.lifelines_reference import NotConverged, refit_in_lifelines
+
     try:
-        fit = refit_in_lifelines(tables, part)
+        fit = refit_in_lifelines(tables, ours["part"].iloc[0])
     except NotConverged as error:
         return _unchecked(ours, "lifelines", str(error))
     return _unchecked(ours, "lifelines").assign(
@@ -92,7 +109,9 @@ def _explain(table: pd.DataFrame) -> None:
         ["reference", "problem"]
     ):
         what = f"{counted(len(rows), 'parameter')} of {listed(rows['component'].unique())}"
-        if reference == _NO_REFERENCE:
+        if (rows["verdict"] == "disagree").any():
+            warn(f"R disagrees on {what}: {problem}. Do not price with this model.")
+        elif reference in (_NO_REFERENCE, _COLUMNS_REFERENCE):
             note(f"Unchecked: {what}, since {problem}.")
         else:
             warn(
@@ -103,6 +122,8 @@ def _explain(table: pd.DataFrame) -> None:
     is_poisson = blank["reference"] == "glm(poisson)"
     if is_poisson.any():
         note("glm(poisson) takes the baseline as known, so it checks no standard error.")
-    if len(bound := blank[~is_poisson]):
-        names = (bound["component"] + " " + bound["term"]).unique()
-        note(f"On a bound, so checked without the standard error: {listed(names)}.")
+    if len(rest := blank[~is_poisson]):
+        note(
+            "Checked without the standard error, which is on a bound or holds more than the "
+            f"reference knows of: {listed((rest['component'] + ' ' + rest['term']).unique())}."
+        )

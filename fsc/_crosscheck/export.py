@@ -3,10 +3,11 @@
 from importlib.resources import files
 from pathlib import Path
 
-from fsc._crosscheck.reference_data import Tables, make_tables
+from fsc._crosscheck.layout import Tables
+from fsc._crosscheck.reference_data import make_tables
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
-from fsc._output import PathLike, staged_folder
+from fsc._output import PathLike, expanded, protect, staged_folder
 from fsc._tables.write import write_csv
 
 
@@ -23,18 +24,26 @@ def export(model: Model, fleet: Fleet, folder: PathLike) -> list[Path]:
 
     Returns:
         The files written.
+
+    Examples:
+        >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 40, seed=1))
+        >>> files = fsc.export(fsc.fit(fleet, failures="x1"), fleet, "for-r")
+        >>> {"intervals.csv", "refit.R"} <= {file.name for file in files}
+        True
     """
     tables = make_tables(model, fleet)
-    with staged_folder(folder) as stage:
+    with protect(fleet._log.source, *fleet._log.files), staged_folder(folder) as stage:
         write_tables(tables, stage)
         names = sorted(path.name for path in stage.iterdir())
-    return [Path(folder) / name for name in names]
+    return [expanded(folder) / name for name in names]
 
 
 def write_tables(tables: Tables, folder: Path) -> None:
-    frames = {"parameters.csv": tables.parameters, "parts.csv": tables.parts, **tables.data}
+    frames = {"parameters.csv": tables.parameters, "parts.csv": tables.parts, **tables.small}
     for name, frame in frames.items():
         write_csv(frame, folder / name)
+    for name, table in tables.data.items():
+        table.write(folder / name)
     for script in (files(__package__) / "r").iterdir():
         if script.name.endswith(".R"):
             (folder / script.name).write_bytes(script.read_bytes())

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import autograd.numpy as anp
 import numpy as np
@@ -12,15 +12,19 @@ from autograd import grad, jacobian, make_jvp
 from lifelines.exceptions import ConvergenceError
 from lifelines.fitters import ParametricRegressionFitter
 from lifelines.utils import DataframeSlicer
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
-from fsc._arrays import Floats, run_ends, run_starts, sum_by
-from fsc._crosscheck.reference_data import INTERVALS, Tables
+from fsc._arrays import Bools, Floats, run_ends, run_starts, sum_by
+from fsc._crosscheck.layout import INTERVALS, Tables
 
-Parameters = dict[str, Any]
+# An array, or the untyped box in which autograd traces one.
+Traced: TypeAlias = Any
+Parameters = dict[str, Traced]
 
 # The hazard and its integral at the effective age v.
-BASELINES: dict[str, tuple[Callable[[Parameters, Any], Any], Callable[[Parameters, Any], Any]]] = {
+BASELINES: dict[
+    str, tuple[Callable[[Parameters, Traced], Traced], Callable[[Parameters, Traced], Traced]]
+] = {
     "linear": (
         lambda p, v: p["alpha"] * v + p["gamma"],
         lambda p, v: p["alpha"] * v**2 / 2 + p["gamma"] * v,
@@ -39,7 +43,7 @@ _LEFT_OUT = {"kappa": 0.0, "shape": 1.0}
 
 # lifelines takes no bounds. Squares reach them all the same, and there the Hessian parts that
 # parameter from the rest, whose standard errors therefore hold it fixed. Each with its inverse.
-_BOUNDED: dict[str, tuple[Any, Any]] = {
+_BOUNDED: dict[str, tuple[Callable[[Traced], Traced], Callable[[Traced], Traced]]] = {
     **dict.fromkeys(("alpha", "gamma", "variance"), (anp.square, np.sqrt)),
     "kappa": (lambda w: anp.sin(w) ** 2, lambda kappa: np.arcsin(np.sqrt(kappa))),
 }
@@ -57,7 +61,9 @@ class Reference:
     yardstick: Floats  # The standard error without clustering.
 
 
-def _search(function: Any, start: Floats, args: Any, jac: Any, **_: Any) -> Any:
+def _search(
+    function: Callable[..., Traced], start: Floats, args: tuple[object, ...], jac: bool, **_: object
+) -> OptimizeResult:
     """BFGS to the last digit, which it calls a failure. Convergence is checked afterwards."""
     result = minimize(function, start, args, "BFGS", jac, options={"gtol": 1e-9})
     result.success = bool(np.isfinite(result.fun))
@@ -75,7 +81,7 @@ class RecurrentFitter(ParametricRegressionFitter):
         self._fitted_parameter_names = sorted([*terms, *["effects"] * bool(len(precision))])
         # As regressors these would be rescaled and given coefficients, so they go by row number.
         self.worn, self.failures = rows["worn"].to_numpy(), rows["failures"].to_numpy()
-        self.machine = rows["machine"].to_numpy()
+        self.machine, self.weight = rows["machine"].to_numpy(), rows["weight"].to_numpy()
         self.mean_age = np.average(rows["stop"], weights=self.failures)
         super().__init__()
 
@@ -90,7 +96,7 @@ class RecurrentFitter(ParametricRegressionFitter):
         params = {t: np.array([_BOUNDED.get(t, _POSITIVE)[1](values[t])]) for t in self.terms}
         return {**params, "effects": effects} if len(effects) else params
 
-    def _create_initial_point(self, *_: Any) -> list[Parameters]:
+    def _create_initial_point(self, *_: object) -> list[Parameters]:
         """The fleet's crude rate and no effects. Weibull can have several peaks in kappa."""
         neutral = dict.fromkeys(("shape", "scale", "rate"), 1.0)
         neutral |= {"alpha": 0.5 / self.mean_age, "gamma": 0.5, "variance": 0.5}
@@ -98,26 +104,34 @@ class RecurrentFitter(ParametricRegressionFitter):
         kappas = [0.5, 0.05, 0.95, 0.999] if several else [0.5]
         return [self.params_at({**neutral, "kappa": k}, 0 * self.precision) for k in kappas]
 
-    def _baseline(self, which: int, params: Parameters, age: Floats, xs: Any) -> Any:
+    def _baseline(self, which: int, params: Parameters, age: Floats, xs: DataframeSlicer) -> Traced:
         values, worn = self.values(params), self.worn[xs.df.index]
         # 0 ** shape has no derivative.
         effective = anp.maximum(age - worn + (1 - values["kappa"]) * worn, 1e-100)
         risk = anp.exp(anp.dot(xs["effects"], params["effects"])) if "effects" in params else 1.0
-        return risk * BASELINES[self.form][which](values, effective)
+        return self.weight[xs.df.index] * risk * BASELINES[self.form][which](values, effective)
 
-    def _hazard(self, params: Parameters, age: Floats, xs: Any) -> Any:
+    def _hazard(self, params: Parameters, age: Floats, xs: DataframeSlicer) -> Traced:
         return self._baseline(0, params, age, xs)
 
-    def _cumulative_hazard(self, params: Parameters, age: Floats, xs: Any) -> Any:
+    def _cumulative_hazard(self, params: Parameters, age: Floats, xs: DataframeSlicer) -> Traced:
         return self._baseline(1, params, age, xs)
 
-    def expected(self, params: Parameters, stop: Floats, start: Floats, xs: Any) -> Any:
+    def expected(
+        self, params: Parameters, stop: Floats, start: Floats, xs: DataframeSlicer
+    ) -> Traced:
         to_start = self._cumulative_hazard(params, start, xs) * (start > 0)
         return self._cumulative_hazard(params, stop, xs) - to_start
 
     def _log_likelihood_right_censoring(
-        self, params: Parameters, times: Any, failed: Any, weights: Any, start: Floats, xs: Any
-    ) -> Any:
+        self,
+        params: Parameters,
+        times: tuple[Floats, None],
+        failed: Bools,
+        weights: Floats,
+        start: Floats,
+        xs: DataframeSlicer,
+    ) -> Traced:
         """lifelines' own mean log-likelihood, plus what it has no option for."""
         extra = 0.0
         if (self.failures > 1).any():
@@ -130,7 +144,7 @@ class RecurrentFitter(ParametricRegressionFitter):
         own = super()._log_likelihood_right_censoring(params, times, failed, weights, start, xs)
         return own + extra / len(start)
 
-    def _frailty(self, params: Parameters, expected: Any) -> Any:
+    def _frailty(self, params: Parameters, expected: Traced) -> Traced:
         """What integrating out the gamma frailty adds."""
         variance = self.values(params)["variance"] + 1e-9  # The formula divides by it.
         running = anp.cumsum(expected)[run_ends(run_starts(self.machine))]
@@ -141,7 +155,7 @@ class RecurrentFitter(ParametricRegressionFitter):
         return anp.sum(anp.log1p(earlier * variance)) + anp.sum(total - mixed)
 
 
-def _rescale(values: Parameters, factor: Any, unit: float) -> Parameters:
+def _rescale(values: Parameters, factor: Traced, unit: float) -> Parameters:
     """The terms of ``factor`` times a baseline, on a clock whose unit is ``unit`` of the new."""
     stretch = factor ** (1 / values.get("shape", 1.0)) / unit
     by = {"alpha": factor / unit**2, "gamma": factor / unit, "rate": stretch, "scale": 1 / stretch}
@@ -168,14 +182,17 @@ class _Refit:
         self.robust, effects, data = (
             settings["robust"],
             ours[self.is_effect],
-            tables.data[INTERVALS],
+            tables.data[INTERVALS].frame(),
         )
 
         minor = part == "minor"
         failures = data["failures" if minor else "catastrophic"].astype(float)
         self.unit = float((data["stop"] - data["start"]).sum() / failures.sum())
         ages = data[["start", "stop", "last_pm"]].sub(data["last_overhaul"], axis=0) / self.unit
+        offset = data[settings["offset"]] if settings["offset"] else np.zeros(1)
+        self.mean_offset = float(offset.mean())
         rows = ages.assign(
+            weight=np.exp(offset - self.mean_offset) if settings["offset"] else 1.0,
             # lifelines refuses a row that rounding has left with no length.
             stop=np.maximum(ages["stop"], np.nextafter(ages["start"], np.inf)),
             worn=ages["last_pm"].clip(lower=0) * minor,
@@ -197,18 +214,18 @@ class _Refit:
         self.xs = DataframeSlicer(fitter.regressors.transform_df(frame))
         self.blocks = fitter.params_.index.get_level_values(0)
 
-    def _params(self, point: Any) -> Parameters:
+    def _params(self, point: Traced) -> Parameters:
         return {name: point[np.flatnonzero(self.blocks == name)] for name in self.blocks.unique()}
 
-    def _log_likelihood(self, params: Parameters) -> Any:
+    def _log_likelihood(self, params: Parameters) -> Traced:
         size, failed = len(self.stop), self.fitter.failures > 0
         arguments = (self.stop, None), failed, np.ones(size), self.start, self.xs
         return size * self.fitter._log_likelihood_right_censoring(params, *arguments)
 
-    def _report(self, point: Any) -> Any:
+    def _report(self, point: Traced) -> Traced:
         params = self._params(point)
         effects = params.get("effects", np.zeros(0)) / self.sd
-        factor = anp.exp(-anp.sum(effects * self.mean))
+        factor = anp.exp(-anp.sum(effects * self.mean) - self.mean_offset)
         values = _rescale(self.fitter.values(params), factor, self.unit)
         position = np.cumsum(self.is_effect) - 1
         rows = zip(self.ours["term"], self.is_effect, position, strict=True)
@@ -217,13 +234,13 @@ class _Refit:
     def _our_params(self) -> Parameters:
         effects = self.ours["estimate"].to_numpy()[self.is_effect]
         values = dict(zip(self.fitter.terms, self.ours["estimate"][~self.is_effect], strict=True))
-        values = _rescale(values, np.exp(effects @ self.mean), 1 / self.unit)
+        values = _rescale(values, np.exp(effects @ self.mean + self.mean_offset), 1 / self.unit)
         return self.fitter.params_at(values, effects * self.sd)
 
     def _machine_scores(self, point: Floats) -> Floats:
         fitter = self.fitter
 
-        def by_row(point: Any) -> Any:
+        def by_row(point: Traced) -> Traced:
             params = self._params(point)
             events = fitter.failures * fitter._log_hazard(params, self.stop, self.xs)
             return events - fitter.expected(params, self.stop, self.start, self.xs)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fsc._crosscheck import embedded_r
 from fsc._crosscheck.export import write_tables
-from fsc._crosscheck.reference_data import Tables
+from fsc._crosscheck.layout import Tables
 from fsc._errors import OutputError
 
 INSTALL = """\

@@ -1,38 +1,34 @@
 """A model and its fleet as plain tables: all that a reference gets to see."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Ints, distinct_rows
+from fsc._arrays import distinct_rows
+from fsc._crosscheck.data_table import DataTable, source_of
+from fsc._crosscheck.fleet_tables import FleetTables
+from fsc._crosscheck.layout import COSTS, INTERVALS, PAIRS, TYPES, PartRow, Tables, TermRow
 from fsc._errors import DataError, ModelError
-from fsc._fitting.cost_fit import CostData
-from fsc._fitting.cost_regression import FEWEST_FOR_SHAPE
-from fsc._fitting.samples import Sample
-from fsc._formulas.design import INTERCEPT, Column, Design
+from fsc._fitting.cost_evidence import FEWEST_FOR_SHAPE
+from fsc._fitting.cost_regression import _FEWEST_MACHINES_TO_CLUSTER
+from fsc._fitting.cost_trend import LoggedCosts
+from fsc._formulas.design import Design
+from fsc._formulas.expression import compile_expression
+from fsc._formulas.history_terms import AGE, History
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
 from fsc._notes import collect
+from fsc._process.baselines.bands import STEP_SD
 from fsc._process.copula import Copula
 from fsc._process.costs import Cost
 from fsc._process.intensity import Intensity
 from fsc._process.logit import TypeLogit
+from fsc._process.money import Money
 from fsc._process.process import Part
+from fsc._process.usage import EXPONENT
 from fsc._words import counted
-
-INTERVALS, TYPES, COSTS, PAIRS = "intervals.csv", "types.csv", "costs.csv", "pairs.csv"
-_PART_DEFAULTS = {"file": "", "rows": "", "robust": False, "first": "", "second": ""}
-_TERM_DEFAULTS = {"column": "", "level": "", "center": 0.0, "given": False}
-
-
-@dataclass(frozen=True)
-class Tables:
-    parameters: pd.DataFrame  # The parameter table, and what each row is in its part.
-    parts: pd.DataFrame
-    data: dict[str, pd.DataFrame]  # By file name.
 
 
 def make_tables(model: Model, fleet: Fleet) -> Tables:
@@ -65,146 +61,72 @@ def _other_fleet(fleet: Fleet, fitted: str, found: str) -> DataError:
     )
 
 
-class _Table:
-    """Some of the fleet's instants, with the covariates and model columns of ``designs``."""
+def _effects(table: DataTable, design: Design) -> list[TermRow]:
+    terms = [TermRow("effect", table.headers[column]) for column in design.fixed.columns]
+    for text in design.random:
+        terms += [TermRow("level", table.headers[text], level) for level in design.levels[text]]
+        terms.append(TermRow("unseen", table.headers[text]))
+    return terms
 
-    def __init__(
-        self, fleet: Fleet, instants: Ints, own: dict[str, Any], designs: Iterable[Design]
-    ) -> None:
-        self._columns = {"machine": fleet._machine_names(instants), **own}
-        self._reserved = {*self._columns, "type", "component"}  # R reads the last two as text.
-        self.headers: dict[Column, str] = {}
-        for design in designs:
-            if all(column in self.headers for column in design.columns):
-                continue
-            variables = fleet._variables(design.variables).iloc[instants]
-            for name, values in variables.items():
-                self._add(str(name), np.asarray(values))
-            codes, profiles = distinct_rows(variables)
-            for column, values in zip(design.columns, design.matrix(profiles).T, strict=True):
-                self.headers[column] = self._add(column.name, values[codes])
 
-    def _add(self, name: str, values: np.ndarray) -> str:
-        while name in self._reserved or not np.array_equal(self._columns.get(name, values), values):
-            name += "_"
-        self._columns[name] = values
-        return name
-
-    def effects(self, design: Design) -> list[dict[str, Any]]:
-        return [{"role": "effect", "column": self.headers[column]} for column in design.columns]
-
-    def regression(self, design: Design) -> list[dict[str, Any]]:
-        return [{"role": INTERCEPT.lower()}, *self.effects(design)]
-
-    @property
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self._columns)
+def _regression(table: DataTable, design: Design) -> list[TermRow]:
+    return [TermRow("intercept"), *_effects(table, design)]
 
 
 class _Builder:
     def __init__(self, model: Model, fleet: Fleet) -> None:
         assert model.training is not None
-        self.model, self.fleet, self.robust = model, fleet, model.training.robust
-        self.unit_costs = model.training.unit_costs
-        self.cost_data = CostData(
-            fleet, model.process.kinds, self.unit_costs, model.process.cost_variables
-        )
-        self.kinds = {kind.label: kind for kind in model.process.kinds}
-        self.samples = {
-            name: sample
-            for name in model.process.costs
-            if (sample := self._sample(name)) is not None
-        }
-        self.data = {
-            INTERVALS: self._intervals(),
-            TYPES: self._types(),
-            COSTS: self._costs(),
-            PAIRS: self._pairs(),
-        }
-        self.parts: list[dict[str, Any]] = []
-        self.terms: list[dict[str, Any]] = []
+        self.model, self.process, self.fleet = model, model.process, fleet
+        self.robust, self.unit_costs = model.training.robust, model.training.unit_costs
+        self.seen = FleetTables(model, fleet)
+        self.data, self.past = self.seen.data, self.seen.past()
+        self.small = {} if self.past is None else {"past.csv": self.past}
+        self.parts: list[PartRow] = []
+        self.terms: list[tuple[str, TermRow]] = []
+        self.symbols: list[tuple[str, str, str, bool]] = []
 
     def tables(self) -> Tables:
         priors = []
-        for name, part in self.model.process.parts.items():
+        for name, part in self.process.parts.items():
             if size := len(part.estimates.names):
                 self._describe(name, part)
                 priors += [part.estimates.priors.get(i, 0.0) for i in range(size)]
-        parameters = self.model.summary.join(pd.DataFrame(self.terms))
-        return Tables(
-            parameters.assign(prior_precision=priors),
-            pd.DataFrame(self.parts),
-            {name: table.frame for name, table in self.data.items()},
+        estimates = [self.model.summary]
+        if self.model.money:
+            estimates += self._describe_money(self.model.money)
+        parameters = pd.concat(estimates, ignore_index=True).join(
+            pd.DataFrame([{"part": part, **asdict(term)} for part, term in self.terms])
         )
+        parameters["prior_precision"] = np.pad(priors, (0, len(parameters) - len(priors)))
+        names = ["part", "symbol", "column", "is_text"]
+        self.small["variables.csv"] = pd.DataFrame(self.symbols, columns=names)
+        return Tables(parameters, pd.DataFrame(self.parts), self.data, self.small)
 
-    def _sample(self, name: str) -> Sample | None:
-        """The costs that a cost model was fitted to; None for a unit cost."""
-        if (own := self.cost_data.of_margin(name)) is not None:
-            return own
-        parts = self.kinds[name].parts if name in self.kinds else ()
-        if name in self.unit_costs or (parts and all(part in self.unit_costs for part in parts)):
-            return None
-        return self.cost_data.totals(name)
+    def _add(self, row: PartRow, terms: Iterable[TermRow], design: Design | None = None) -> None:
+        if design is not None:
+            table, source = self.data[row.file], source_of(design)
+            row = replace(
+                row,
+                formula=source.text,
+                whole=len(design.formula.terms) == source.terms,
+                offset=table.headers.get(design.offsets, ""),
+                robust=row.robust and not design.random,
+            )
+            for i, header in enumerate(table.covariates[name] for name in source.variables):
+                self.symbols.append((row.part, f"v{i}", header, header in table.texts))
+            if design.curves and row.file != INTERVALS:
+                self._add_curve_values(row.part, design)
+        self.parts.append(row)
+        self.terms += [("usage" if term.role == "exponent" else row.part, term) for term in terms]
 
-    def _intervals(self) -> _Table:
-        line = self.fleet._timeline
-        own = {
-            "start": line.start,
-            "stop": line.stop,
-            "event": np.minimum(line.minor, 1),  # Surv() would read a 2 as another coding.
-            "failures": line.minor,
-            "catastrophic": line.catastrophic.astype(np.int8),
-            "visit": line.visit.astype(np.int8),
-            "last_overhaul": line.last_overhaul,
-            "last_pm": line.last_pm,
-        }
-        rows = np.flatnonzero(line.at_risk)
-        designs = [
-            part.design
-            for part in (self.model.process.minor, self.model.process.catastrophic)
-            if part
-        ]
-        return _Table(self.fleet, rows, {name: own[name][rows] for name in own}, designs)
-
-    def _events(self, instants: Ints, own: dict[str, Any], designs: Iterable[Design]) -> _Table:
-        time = self.fleet._timeline.stop[instants]
-        return _Table(self.fleet, instants, {"time": time, **own}, designs)
-
-    def _types(self) -> _Table:
-        labels = [kind.label for kind in self.model.process.minor_kinds]
-        kind = self.cost_data.kind
-        minor = (kind >= 0) & (kind < len(labels))
-        return self._events(
-            self.fleet._timeline.events.instant[minor],
-            {"type": pd.Categorical.from_codes(kind[minor], labels)},
-            [self.model.process.types.design] if self.model.process.types else [],
-        )
-
-    def _stacked(self, samples: dict[str, Sample], columns: list[str]) -> _Table:
-        """The samples of several components in one table, with every cost model's columns."""
-        instants = [sample.variables.index.to_numpy() for sample in samples.values()]
-        costs = [sample.outcome.reshape(-1, len(columns)) for sample in samples.values()]
-        codes = np.repeat(np.arange(len(samples)), np.array([*map(len, instants)], dtype=int))
-        own = {"component": pd.Categorical.from_codes(codes, list(samples))}
-        own |= dict(zip(columns, np.vstack([np.empty((0, len(columns))), *costs]).T, strict=True))
-        designs = [
-            d for c in self.model.process.costs.values() for d in (c.design, c.zero_design) if d
-        ]
-        return self._events(np.concatenate([np.empty(0, int), *instants]), own, designs)
-
-    def _costs(self) -> _Table:
-        return self._stacked({f"cost:{a}": sample for a, sample in self.samples.items()}, ["cost"])
-
-    def _pairs(self) -> _Table:
-        pairs = {
-            f"copula:{label}": self.cost_data.pairs(label) for label in self.model.process.copulas
-        }
-        known = {a: b.take(np.isfinite(b.outcome).all(axis=1)) for a, b in pairs.items()}
-        return self._stacked(known, ["first_cost", "second_cost"])
-
-    def _add(self, name: str, form: str, terms: list[dict[str, Any]], **settings: Any) -> None:
-        self.parts.append({"part": name, "form": form, **_PART_DEFAULTS, **settings})
-        self.terms += [{"part": name, "role": "own", **_TERM_DEFAULTS, **term} for term in terms]
+    def _add_curve_values(self, part: str, design: Design) -> None:
+        """The knots of types and costs are placed on all of the fleet, and not on their events."""
+        used = {name for text in design.curves for name in compile_expression(text).variables}
+        values = distinct_rows(self.fleet._variables(used))[1]
+        values = values[values[AGE] > 0] if AGE in used else values
+        symbols = {name: f"v{i}" for i, name in enumerate(source_of(design).variables)}
+        own = values.astype(object).rename(columns=symbols).assign(part=part)
+        self.small["curves.csv"] = pd.concat([self.small.get("curves.csv"), own])
 
     def _require_count(self, name: str, part: Part, found: int) -> None:
         if found != part.estimates.observations:
@@ -215,40 +137,102 @@ class _Builder:
         if isinstance(part, Intensity):
             self._describe_intensity(name, part)
         elif isinstance(part, TypeLogit):
-            each = self.data[TYPES].regression(part.design)
-            terms = [{**term, "level": label} for label in part.labels[:-1] for term in each]
-            self._require_count(name, part, len(self.data[TYPES].frame))
-            self._add(name, "logit", terms, file=TYPES, robust=self.robust)
+            each = _regression(self.data[TYPES], part.design)
+            terms = [replace(term, level=label) for label in part.labels[:-1] for term in each]
+            self._require_count(name, part, len(self.data[TYPES]))
+            self._add(PartRow(name, "logit", TYPES, robust=self.robust), terms, part.design)
         elif isinstance(part, Cost):
             self._describe_cost(name, part)
         elif isinstance(part, Copula):
-            first, second = (f"cost:{margin}" for margin in self.kinds[part.label].margins)
-            self._add(name, "frank", [{}], file=PAIRS, rows=name, first=first, second=second)
-        else:
-            self._add(name, "unknown", [{}] * len(part.estimates.names))
+            self._describe_copula(name, part)
 
     def _describe_intensity(self, name: str, part: Intensity) -> None:
         line = self.fleet._timeline
-        failures = line.minor if part is self.model.process.minor else line.catastrophic
+        failures = line.minor if part is self.process.minor else line.catastrophic
         self._require_count(name, part, int(failures[line.at_risk].sum()))
-        effects = zip(self.data[INTERVALS].effects(part.design), part.center, strict=True)
-        terms: list[dict[str, Any]] = [{}] * len(part.terms)
-        terms += [{**term, "center": center} for term, center in effects] + [{}] * part.has_frailty
-        robust = self.robust and not part.has_frailty
-        self._add(name, part.baseline, terms, file=INTERVALS, robust=robust)
+        row = PartRow(name, part.baseline, INTERVALS, robust=self.robust and not part.has_frailty)
+        terms = [TermRow()] * len(part.terms)
+        if part.baseline == "bands":
+            terms = [TermRow(edge=edge) for edge in (*part.settings["edges"], np.nan)]
+            row = replace(row, step_sd=part.settings.get("step_sd", STEP_SD))
+        effects = zip(_effects(self.data[INTERVALS], part.design), part.center, strict=True)
+        terms += [replace(term, center=center) for term, center in effects]
+        has_exponent = EXPONENT in part.estimates.names
+        terms += [TermRow("exponent")] * has_exponent + [TermRow()] * part.has_frailty
+        if usage := part.usage:
+            row = replace(row, exponent=usage.exponent, usual_usage=usage.reference, errors=False)
+        row = replace(row, unknown_past=self.past is not None, unchecked=self._beyond_r(part))
+        self._add(row, terms, part.design)
+        if has_exponent:
+            reason = self._no_profile_in_r()
+            self.parts.append(PartRow("usage", "usage", errors=not self.robust, unchecked=reason))
+
+    def _beyond_r(self, part: Intensity) -> str:
+        if part.design.random and part.has_frailty:
+            return "R has no model with both frailty and a random factor"
+        if part.design.random and part.estimates.priors:
+            return "R has no model with both a prior on effects and a random factor"
+        if part.design.random and self.past is not None:
+            return "R has no model with both unknown earlier overhauls and a random factor"
+        if History(None).name in part.design.variables and self.past is not None:
+            return "R has no model in which overhauled() can be unknown"
+        return ""
+
+    def _no_profile_in_r(self) -> str:
+        parts = [part for part in (self.process.minor, self.process.catastrophic) if part]
+        if self.past is not None or any(p.design.random or p.baseline == "bands" for p in parts):
+            return "R finds no usage exponent with bands, random factors or unknown overhauls"
+        return ""
 
     def _describe_cost(self, name: str, part: Cost) -> None:
-        if part.label not in self.samples:
-            self._add(name, "given", [{"role": INTERCEPT.lower(), "given": True}])
+        if part.label not in self.seen.samples:
+            self._add(PartRow(name, "given"), [TermRow("intercept", given=True)])
             return
-        costs, table = self.samples[part.label].outcome, self.data[COSTS]
-        self._require_count(name, part, len(costs))
-        terms = table.regression(part.design)
+        sample, table, money = self.seen.samples[part.label], self.data[COSTS], self.model.money
+        self._require_count(name, part, len(sample.outcome))
+        row = PartRow(name, part.family, COSTS, name, self.robust)
         # Too few costs to estimate a shape: fsc sets it, and clusters nothing.
-        given = part.family == "gamma" and np.count_nonzero(costs) < FEWEST_FOR_SHAPE
-        terms += [{"given": bool(given)}] * (part.distribution.term is not None)
-        settings = {"file": COSTS, "rows": name}
-        self._add(name, part.family, terms, robust=self.robust and not given, **settings)
-        if part.zero_design is not None:
-            terms = table.regression(part.zero_design)
-            self._add(f"zero:{part.label}", "zero", terms, robust=self.robust, **settings)
+        given = part.family == "gamma" and np.count_nonzero(sample.outcome) < FEWEST_FOR_SHAPE
+        positive = replace(
+            row,
+            robust=self.robust and not given,
+            errors=not (money and money.is_trend),
+            indexed=not np.array_equal(sample.outcome, self.seen.logged[part.label].outcome)
+            and self.unit_costs.keys().isdisjoint(self.seen.pieces(part.label)),
+        )
+        if part.family == "empirical":  # A gamma regression whose errors are always the sandwich's.
+            few = len(np.unique(sample.machine[sample.outcome > 0])) < _FEWEST_MACHINES_TO_CLUSTER
+            positive = replace(positive, robust=True, by_row=few and not self.robust)
+        terms = _regression(table, part.design)
+        terms += [TermRow(given=bool(given))] * (part.distribution.term is not None)
+        if part.family != "free":
+            self._add(positive, terms, part.design)
+        if (zero := part.zero_design) is not None:
+            row = replace(row, part=f"zero:{part.label}", form="zero")
+            self._add(row, _regression(table, zero), zero)
+
+    def _describe_copula(self, name: str, part: Copula) -> None:
+        labels = self.seen.kinds[part.label].margins
+        first, second = (f"cost:{label}" for label in labels)
+        margins = [self.process.costs[label] for label in labels]
+        row = PartRow(name, "frank", PAIRS, name, first=first, second=second)
+        if any(cost.family == "empirical" or cost.design.random for cost in margins):
+            row = replace(row, unchecked="R refits no copula on empirical or random margins")
+        self._add(row, [TermRow()])
+
+    def _describe_money(self, money: Money) -> list[pd.DataFrame]:
+        """The index; and a row for a trend, which the model's parameter table does not have."""
+        self.small["index.csv"] = pd.DataFrame({"years": money.years, "index": money.index})
+        if not money.is_trend:
+            return []
+        varying = LoggedCosts.of(self.seen.as_logged, self.process.kinds, self.unit_costs).varying
+        plain = {row.part for row in self.parts if row.indexed and row.whole}
+        row = PartRow("money", "trend", errors=False)
+        if plain != {f"cost:{label}" for label in varying} or any(
+            cost.design.random for cost in self.process.costs.values()
+        ):
+            reason = "it was fitted to other costs or terms than the cost models were"
+            row = replace(row, unchecked=reason)
+        self._add(row, [TermRow()])
+        trend = {"component": "money", "term": "trend", "estimate": np.log1p(money.yearly_rate)}
+        return [pd.DataFrame([trend])]

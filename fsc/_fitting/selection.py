@@ -32,9 +32,6 @@ def select_terms(
         return formula, []
     kept = set(formula.terms)
 
-    def with_terms(terms: set[Term]) -> Formula:
-        return Formula(tuple(term for term in formula.terms if term in terms))
-
     def may_switch(term: Term) -> bool:
         if term in kept:
             return not any({*term} < {*other} for other in kept)
@@ -45,7 +42,7 @@ def select_terms(
     steps: list[Step] = [Step(part, 0, "start", str(formula), "BIC", best)]
     while True:
         moves = [term for term in formula.terms if term not in offsets and may_switch(term)]
-        tasks = [(fit, with_terms(kept ^ {term})) for term in moves]
+        tasks = [(fit, formula.keep(kept ^ {term})) for term in moves]
         scores = list(run_tasks(_bic, tasks, n_jobs, f"Selecting terms for {part}"))
         if min(scores) >= best - 1e-6:
             break
@@ -54,8 +51,10 @@ def select_terms(
         steps.append(Step(part, len(steps), action, term_name(term), "BIC", best))
         kept ^= {term}
     dropped = [term_name(term) for term in formula.terms if term not in kept]
-    note(f"Selection for {part} keeps {with_terms(kept)} and drops {listed(dropped) or 'nothing'}.")
-    return with_terms(kept), steps
+    note(
+        f"Selection for {part} keeps {formula.keep(kept)} and drops {listed(dropped) or 'nothing'}."
+    )
+    return formula.keep(kept), steps
 
 
 def _bic(fit: Callable[[Formula], Fitted], formula: Formula) -> float:

@@ -58,7 +58,7 @@ def code_formula(
     check_cells(len(frame), len(columns))
     for text in groups:
         columns += _random_columns(text, levels)
-    return Design(tuple(columns), levels, curves, tuple(shifts))
+    return Design(tuple(columns), levels, curves, tuple(shifts), formula.source)
 
 
 def _check_width(columns: float) -> None:

@@ -14,7 +14,7 @@ from fsc._arrays import Bools, Floats, Ints
 from fsc._errors import DataError, ModelError
 from fsc._formulas.curves import Curve, curve_from_json
 from fsc._formulas.expression import compile_expression
-from fsc._formulas.formula import Formula, Term, term_name
+from fsc._formulas.formula import Formula, Source, Term, term_name
 from fsc._json import Json, json_texts
 from fsc._words import as_label, choices, key, listed
 
@@ -48,6 +48,7 @@ class Design:
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     curves: Mapping[str, Curve] = field(default_factory=dict)
     offsets: tuple[str, ...] = ()
+    source: Source | None = field(default=None, compare=False)
 
     @property
     def names(self) -> list[str]:
@@ -56,7 +57,7 @@ class Design:
     @cached_property
     def formula(self) -> Formula:
         terms = dict.fromkeys(column.term for column in self.columns)
-        return Formula((*terms, *((text,) for text in self.offsets)))
+        return Formula((*terms, *((text,) for text in self.offsets)), self.source)
 
     @property
     def variables(self) -> list[str]:
@@ -152,6 +153,8 @@ class Design:
             entry["curves"] = {text: curve.to_json() for text, curve in self.curves.items()}
         if self.offsets:
             entry["offsets"] = list(self.offsets)
+        if self.source:
+            entry["source"] = self.source.to_json()
         return entry
 
     @classmethod
@@ -164,6 +167,7 @@ class Design:
             {text: json_texts(values) for text, values in entry["levels"].items()},
             {text: curve_from_json(curve) for text, curve in entry.get("curves", {}).items()},
             json_texts(entry.get("offsets", [])),
+            Source.from_json(entry["source"]) if "source" in entry else None,
         )
         design._check_columns()
         return design

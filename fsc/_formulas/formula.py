@@ -3,8 +3,8 @@
 import ast
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 from fsc._errors import ModelError
 from fsc._formulas.expression import (
@@ -19,9 +19,30 @@ from fsc._formulas.expression import (
 )
 from fsc._formulas.history_terms import AGE, History, parse_history
 from fsc._formulas.term_algebra import Term, expand_terms
+from fsc._json import Json, json_texts
 from fsc._words import choices, find
 
 _HISTORY_CALL = rf"(?:had|count|overhauled)\s*\((?:{STRING}|{QUOTED_NAME}|\([^()]*\)|[^()])*\)"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A formula as it was written, from which the cross-check lets R build the columns afresh."""
+
+    text: str  # With v0, v1, ... for the variables, so that no name can be taken for code.
+    variables: tuple[str, ...]
+    terms: int  # How many it has. A model that has fewer was chosen among them.
+
+    @classmethod
+    def of(cls, hidden: str, variables: Sequence[str], terms: int) -> "Source":
+        return cls(PLACEHOLDER.sub(r"v\1", hidden), tuple(variables), terms)
+
+    def to_json(self) -> Json:
+        return {"text": self.text, "variables": list(self.variables), "terms": self.terms}
+
+    @classmethod
+    def from_json(cls, entry: Json) -> "Source":
+        return cls(str(entry["text"]), json_texts(entry["variables"]), int(entry["terms"]))
 
 
 @dataclass(frozen=True)
@@ -32,11 +53,26 @@ class Formula:
     """
 
     terms: tuple[Term, ...] = ()
+    source: Source | None = field(default=None, compare=False)
 
     @property
     def variables(self) -> list[str]:
         found = (name for term in self.terms for name in term_variables(term))
         return list(dict.fromkeys(found))
+
+    def keep(self, terms: Collection[Term]) -> "Formula":
+        return replace(self, terms=tuple(term for term in self.terms if term in terms))
+
+    def as_source(self) -> Source:
+        """These terms, written out."""
+
+        def operand(text: str) -> str:
+            expression = compile_expression(text)
+            is_bare = expression.kind == "plain" and not expression.is_variable
+            return f"I({text})" if is_bare else text
+
+        text = " + ".join(":".join(map(operand, term)) for term in self.terms) or "1"
+        return Source.of(*_hide_names(text, None, lambda item: item), len(self.terms))
 
     def expressions(self, *kinds: Kind) -> list[str]:
         """The texts of the expressions of these kinds, each once."""
@@ -98,7 +134,7 @@ def parse_formula(
                 f"'{term_name(term)}' puts an offset or a random factor in an interaction. Add it "
                 "to the formula with +."
             )
-    return Formula(tuple(terms[1:]))
+    return Formula(tuple(terms[1:]), Source.of(source, variables, len(terms) - 1))
 
 
 def _tidy(operand: str) -> str:

@@ -1,8 +1,9 @@
 # Two fits agree if their estimates are within a thousandth of a standard error, and their
-# standard errors within 1%.
+# standard errors within 1%. A fit may name another `tolerance` for the first.
 
 judge <- function(ours, fit) {
-  tolerance <- 1e-3 * pmax(ours$std_error, fit$yardstick)
+  share <- if (is.null(fit$tolerance)) 1e-3 else fit$tolerance
+  tolerance <- share * pmax(ours$std_error, fit$yardstick, na.rm = TRUE)
   close <- abs(ours$estimate - fit$estimate) <= tolerance
   alike <- abs(ours$std_error - fit$std_error) <= pmax(0.01 * fit$std_error, tolerance)
   ifelse(close & (is.na(fit$std_error) | alike), "agree", "disagree")
@@ -17,6 +18,7 @@ compare <- function(part, fits) {
                         reference_estimate = NA_real_, reference_std_error = NA_real_,
                         difference = NA_real_, verdict = "unchecked", problem = "")
     if (succeeded(fit)) {
+      if (!part$errors) fit$std_error <- NA
       table$reference_estimate <- fit$estimate
       table$reference_std_error <- as.numeric(fit$std_error)
       table$difference <- ours$estimate - fit$estimate
@@ -24,6 +26,7 @@ compare <- function(part, fits) {
     } else {
       table$problem <- fit$problem
     }
+    if (!is.null(part$fault)) table[c("verdict", "problem")] <- list("disagree", part$fault)
     table[ours$given, c("reference_estimate", "reference_std_error", "difference")] <- NA_real_
     table$reference[ours$given] <- "none"
     table$verdict[ours$given] <- "unchecked"
@@ -44,9 +47,9 @@ print_comparison <- function(comparison) {
   on.exit(options(previous))
   print(shown, row.names = FALSE, right = FALSE, max = length(shown) * nrow(shown))
 
-  unchecked <- unique(comparison[nzchar(comparison$problem), c("component", "reference", "problem")])
-  cat("\n", sprintf("Unchecked: %s (reference: %s): %s.\n", unchecked$component, unchecked$reference,
-                    unchecked$problem), sep = "")
+  said <- unique(comparison[nzchar(comparison$problem), c("verdict", "component", "reference", "problem")])
+  cat("\n", sprintf("%s: %s (reference: %s): %s.\n", ifelse(said$verdict == "disagree", "Disagreement", "Unchecked"),
+                    said$component, said$reference, said$problem), sep = "")
   counts <- table(factor(comparison$verdict, c("agree", "disagree", "unchecked")))
   cat(paste(counts, names(counts), collapse = ", "), "\n", sep = "")
 }

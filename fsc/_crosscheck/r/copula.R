@@ -9,7 +9,7 @@ frank_likelihood <- function(theta, u, v) {
 
 # The distribution function of a margin with the parameters `values`, at the costs of `pairs`.
 probability <- function(margin, values, pairs, cost) {
-  log_mean <- drop(cbind(1, model_matrix(margin, pairs)) %*% head(values, -1))
+  log_mean <- drop(cbind(1, model_matrix(margin, pairs)) %*% head(values, -1)) + model_offset(margin, pairs)
   spread <- tail(values, 1)
   p <- if (margin$form == "gamma") pgamma(cost, shape = spread, scale = exp(log_mean) / spread)
        else plnorm(cost, log_mean - spread^2 / 2, spread)

@@ -11,54 +11,81 @@ baselines <- list(
 # The values that a term has when the model leaves it out.
 left_out <- list(kappa = 0, shape = 1)
 
+# How fast the machine of each row ages.
+speed <- function(part) {
+  if (is.na(part$exponent)) return(rep(1, nrow(part$data)))
+  (part$data$usage_rate / part$usual_usage)^part$exponent
+}
+
 # An overhaul restarts the age. A visit takes back the share kappa of `worn`, the age it found.
 clocks <- function(part) {
   data <- part$data
   minor <- part$form != "overhaul"
   renewed <- if (minor) pmax(data$last_overhaul, data$last_pm) else data$last_overhaul
-  list(start = data$start - renewed, stop = data$stop - renewed, worn = renewed - data$last_overhaul,
-       failures = if (minor) data$failures else data$catastrophic,
-       machine = match(data$machine, unique(data$machine)))
+  ages <- list(start = data$start - renewed, stop = data$stop - renewed, worn = renewed - data$last_overhaul)
+  machine <- match(data$machine, unique(data$machine))
+  c(lapply(ages, `*`, speed(part)),
+    list(failures = if (minor) data$failures else data$catastrophic, machine = machine,
+         record = if (is.null(part$records)) machine else part$records$of_row, records = part$records,
+         offset = model_offset(part), edges = as.numeric(na.omit(part$parameters$edge))))
+}
+
+# A rate for each band of age. A failure on an edge belongs to the band below.
+band_baseline <- function(what, v, rates, edges) {
+  slopes <- if (what == "hazard") {
+    diag(length(rates))[findInterval(v, edges * (1 + 1e-9), left.open = TRUE) + 1, , drop = FALSE]
+  } else {
+    pmax(sweep(outer(v, c(edges, Inf), pmin), 2, c(0, edges)), 0)
+  }
+  list(value = drop(slopes %*% rates), slopes = slopes)
 }
 
 # The log-likelihood at the named baseline `terms`, the `effects` of `x` and the frailty
 # `variance` (empty for none), with the pieces of its gradient.
 intensity_likelihood <- function(form, rows, x, terms, effects, variance) {
   values <- modifyList(left_out, as.list(terms))
-  baseline <- function(formula, since, worn) {
+  baseline <- function(what, since, worn) {
     v <- pmax(since + (1 - values$kappa) * worn, 1e-100)  # 0^shape has no derivative.
-    result <- eval(deriv(formula, c(names(terms), "v")), c(values, list(v = v)))
+    if (form == "bands") return(band_baseline(what, v, terms, rows$edges))
+    result <- eval(deriv(baselines[[form]][[what]], c(names(terms), "v")), c(values, list(v = v)))
     slopes <- attr(result, "gradient")
     if ("kappa" %in% names(terms)) slopes[, "kappa"] <- -worn * slopes[, "v"] * (v > 1e-100)
     list(value = as.vector(result), slopes = slopes[, names(terms), drop = FALSE])
   }
   failed <- which(rows$failures > 0)
   count <- rows$failures[failed]
-  hazard <- baseline(baselines[[form]]$hazard, rows$stop[failed], rows$worn[failed])
-  to_stop <- baseline(baselines[[form]]$integral, rows$stop, rows$worn)
-  to_start <- baseline(baselines[[form]]$integral, rows$start, rows$worn)
-  risk <- exp(drop(x %*% effects))
+  hazard <- baseline("hazard", rows$stop[failed], rows$worn[failed])
+  to_stop <- baseline("integral", rows$stop, rows$worn)
+  to_start <- baseline("integral", rows$start, rows$worn)
+  risk <- exp(drop(x %*% effects) + rows$offset)
   expected <- risk * (to_stop$value - to_start$value)
-  value <- sum(count * log(hazard$value * risk[failed]))
+  log_rates <- replace(numeric(length(risk)), failed, count * log(hazard$value * risk[failed]))
 
+  # A machine has one record, or one for each past that it may have had.
+  sums <- unname(rowsum(cbind(log_rates, rows$failures, expected), rows$record))
+  n <- sums[, 2]
+  total <- sums[, 3]
   frailty <- 1
   by_variance <- NULL
   if (length(variance)) {
     phi <- max(variance, 1e-9)  # The formulas divide by it.
-    n <- drop(rowsum(rows$failures, rows$machine))
-    total <- drop(rowsum(expected, rows$machine))
-    earlier <- sequence(n) - 1
-    value <- value + sum(log1p(earlier * phi)) - sum((n + 1 / phi) * log1p(phi * total))
-    frailty <- ((1 + phi * n) / (1 + phi * total))[rows$machine]
-    by_variance <- sum(earlier / (1 + earlier * phi)) +
-      sum(log1p(phi * total) / phi^2 - (n + 1 / phi) * total / (1 + phi * total))
+    earlier <- seq_len(max(n)) - 1
+    below_n <- function(values) c(0, cumsum(values))[n + 1]
+    value <- sums[, 1] + below_n(log1p(earlier * phi)) - (n + 1 / phi) * log1p(phi * total)
+    frailty <- ((1 + phi * n) / (1 + phi * total))[rows$record]
+    by_variance <- below_n(earlier / (1 + earlier * phi)) +
+      log1p(phi * total) / phi^2 - (n + 1 / phi) * total / (1 + phi * total)
   } else {
-    value <- value - sum(expected)
+    value <- sums[, 1] - total
   }
+  mixed <- mix_records(value, rows$records)
+  weight <- mixed$weights[rows$record]
   by_terms <- -frailty * risk * (to_stop$slopes - to_start$slopes)
   by_terms[failed, ] <- by_terms[failed, ] + count * hazard$slopes / hazard$value
-  list(value = value, by_terms = by_terms, residual = rows$failures - frailty * expected,
-       by_variance = by_variance, exposure = frailty * expected / risk)
+  list(value = mixed$value, by_terms = weight * by_terms,
+       residual = weight * (rows$failures - frailty * expected),
+       by_variance = if (length(variance)) sum(mixed$weights * by_variance),
+       exposure = frailty * expected / risk * exp(rows$offset))
 }
 
 # The terms of `factor` times a baseline, on a clock whose unit is `unit` of the new one's.
@@ -66,7 +93,7 @@ rescale <- function(terms, factor, unit) {
   shape <- modifyList(left_out, as.list(terms))$shape
   by <- c(alpha = factor / unit^2, gamma = factor / unit, rate = factor^(1 / shape) / unit,
           scale = unit / factor^(1 / shape), shape = 1, kappa = 1)
-  terms * by[names(terms)]
+  terms * ifelse(names(terms) %in% names(by), by[names(terms)], factor / unit)  # Or a band's rate.
 }
 
 optim_intensity <- function(part) {
@@ -80,6 +107,11 @@ optim_intensity <- function(part) {
     at$value <- at$value - sum(precision * values^2) / 2
     at$gradient <- c(colSums(at$by_terms), crossprod(x, at$residual), at$by_variance) -
       precision * values
+    if (part$form == "bands") {
+      steps <- diff(log(terms)) / part$step_sd
+      at$value <- at$value - sum(steps^2) / 2
+      at$gradient[is_term] <- at$gradient[is_term] + diff(c(0, steps, 0)) / part$step_sd / terms
+    }
     at
   }
 
@@ -88,7 +120,9 @@ optim_intensity <- function(part) {
   x <- sweep(model_matrix(part), 2, ours$center[is_effect])
   columns <- standardise(x)
   unit <- sum(rows$stop - rows$start) / sum(rows$failures)
-  scaled <- modifyList(rows, lapply(rows[c("start", "stop", "worn")], `/`, unit))
+  scaled <- modifyList(rows, lapply(rows[c("start", "stop", "worn", "edges")], `/`, unit))
+  usual <- log(mean(exp(rows$offset)))
+  scaled$offset <- rows$offset - usual
   mean_age <- weighted.mean(scaled$stop + scaled$worn, rows$failures)
   precision <- ours$prior_precision
   precision[is_effect] <- precision[is_effect] / columns$sd^2
@@ -108,7 +142,7 @@ optim_intensity <- function(part) {
   report <- function(w) {
     values <- setNames(value_at(w), ours$term)
     values[is_effect] <- values[is_effect] / columns$sd
-    values[is_term] <- rescale(values[is_term], exp(-sum(values[is_effect] * columns$mean)), unit)
+    values[is_term] <- rescale(values[is_term], exp(-sum(values[is_effect] * columns$mean) - usual), unit)
     unname(values)
   }
 
@@ -133,8 +167,24 @@ optim_intensity <- function(part) {
 
   at <- likelihood(fit$estimate, rows, x, ours$prior_precision)
   gain <- likelihood(ours$estimate, rows, x, ours$prior_precision)$value - at$value
-  if (isTRUE(gain > 1e-6 + 1e-12 * abs(at$value))) stop("it stopped on a lower peak than fsc's")
-  c(fit, list(exposure = at$exposure))
+  if (is.null(part$fault) && isTRUE(gain > 1e-6 + 1e-12 * abs(at$value))) stop("it stopped on a lower peak than fsc's")
+  c(fit, list(exposure = at$exposure, value = at$value + sum(rows$failures * log(speed(part)))))
+}
+
+# A Newton step on the profile likelihood of both intensities. fsc draws its parabola over a whole
+# standard error, so the two agree less closely than other estimates do.
+usage_exponent <- function(intensities) {
+  step <- 0.02
+  profile <- function(shift) {
+    sum(vapply(intensities, function(part) {
+      part$exponent <- part$exponent + shift
+      optim_intensity(part)$value
+    }, 0))
+  }
+  at <- vapply(c(-step, 0, step), profile, 0)
+  variance <- drop(invert((2 * at[2] - at[1] - at[3]) / step^2))
+  list(estimate = intensities[[1]]$exponent + variance * (at[3] - at[1]) / (2 * step),
+       std_error = sqrt(variance), yardstick = sqrt(variance), tolerance = 0.1)
 }
 
 # Given the baseline's integral over each row, here optim's, the effects are a Poisson regression.
@@ -150,43 +200,4 @@ poisson_effects <- function(part, intensity) {
   is_effect <- part$parameters$role == "effect"
   estimate <- replace(NA * intensity$estimate, is_effect, coef(fit)[-1] / columns$sd)
   only(list(estimate = estimate, std_error = NA * estimate, yardstick = intensity$yardstick), is_effect)
-}
-
-# Whether each row carries on from the row before, in the same life and with the same covariates.
-continues <- function(part) {
-  data <- part$data
-  x <- model_matrix(part)
-  before <- pmax(seq_len(nrow(data)) - 1, 1)
-  data$machine == data$machine[before] & data$last_overhaul == data$last_overhaul[before] &
-    data$start == data$stop[before] & rowSums(x != x[before, , drop = FALSE]) == 0
-}
-
-# survreg takes whole lifetimes: no late entry, gap or change of covariates, and no priors.
-suits_survreg <- function(part) {
-  from_new <- part$data$start == part$data$last_overhaul
-  all(from_new | continues(part)) && !any(part$parameters$prior_precision > 0)
-}
-
-survreg_lifetimes <- function(part) {
-  ours <- part$parameters
-  lives <- part$data[!c(continues(part)[-1], FALSE), ]
-  columns <- standardise(sweep(model_matrix(part, lives), 2, ours$center[ours$role == "effect"]))
-  has_shape <- sum(ours$role == "own") == 2
-  age <- lives$stop - lives$last_overhaul
-  z <- cbind(1, columns$z)
-  fit <- survival::survreg(survival::Surv(age, lives$catastrophic) ~ 0 + z,
-                           dist = if (has_shape) "weibull" else "exponential",
-                           control = survival::survreg.control(maxiter = 200, rel.tolerance = 1e-12))
-  # It models the log of the lifetime, with scale 1 / shape.
-  error <- (log(age) - fit$linear.predictors) / fit$scale
-  surprise <- exp(error) - lives$catastrophic
-  scores <- cbind(surprise * z / fit$scale, if (has_shape) surprise * error - lives$catastrophic)
-  require_maximum(colSums(scores), invert(solve(fit$var)))
-  report <- function(point) {
-    b <- drop(columns$back %*% point[seq_len(ncol(z))])
-    shape <- if (has_shape) exp(-point[length(point)]) else 1
-    c(exp(-b[1]), if (has_shape) shape, -b[-1] * shape)
-  }
-  reported(report, c(coef(fit), if (has_shape) log(fit$scale)), fit$var,
-           if (part$robust) clustered(fit$var, scores, lives$machine))
 }

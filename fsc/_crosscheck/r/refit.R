@@ -1,4 +1,4 @@
-# Refits an fsc model in R and compares the two. Needs R with MASS, nnet and survival.
+# Refits an fsc model in R and compares the two. Needs R with MASS, mgcv, nnet and survival.
 #
 #     Rscript refit.R                  every part; exits with status 1 on a disagreement
 #     Rscript refit.R minor types      only these parts of parts.csv
@@ -11,7 +11,8 @@ if (from_shell) {
   script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
   if (length(script)) setwd(dirname(gsub("~+~", " ", script[1], fixed = TRUE)))
 }
-for (file in c("read.R", "numerics.R", "intensity.R", "regressions.R", "copula.R", "compare.R")) {
+for (file in c("read.R", "numerics.R", "columns.R", "intensity.R", "lifetimes.R", "past.R",
+               "regressions.R", "random.R", "copula.R", "compare.R")) {
   source(file, local = TRUE)
 }
 
@@ -22,31 +23,48 @@ if (!all(wanted %in% names(parts))) stop("Choose parts from: ", toString(names(p
 
 # The fits of one part, by the name of the reference.
 refit <- function(part) {
+  if (nzchar(part$unchecked)) return(list(none = list(problem = part$unchecked)))
+  if (length(part$groups)) {
+    if (part$file == "costs.csv") return(list("mgcv::gam" = attempt(random_costs(part))))
+    fit <- attempt(random_intensity(part))
+    return(list("mgcv::gam" = fit, optim = attempt(baseline_given_levels(part, fit))))
+  }
   switch(part$form,
-    linear = , weibull = , constant = {
+    linear = , weibull = , constant = , bands = {
+      if (part$unknown_past) return(list(optim = attempt(optim_intensity(with_possible_pasts(part)))))
       fit <- attempt(optim_intensity(part))
       # glm has no priors, and checks only the effects.
       applies <- length(part$columns) && !any(part$parameters$prior_precision > 0)
       c(list(optim = fit), if (applies) list("glm(poisson)" = attempt(poisson_effects(part, fit))))
     },
     overhaul = {
+      # At a constant rate, the time of the last overhaul does not matter.
+      ages <- sum(part$parameters$role == "own") == 2
+      if (part$unknown_past && ages) return(list(optim = attempt(renewal_overhauls(part))))
       fit <- if (suits_survreg(part)) attempt(survreg_lifetimes(part))
       if (succeeded(fit)) list("survival::survreg" = fit)
       else list(optim = attempt(optim_intensity(part)))
     },
+    usage = list(optim = attempt(usage_exponent(Filter(function(other) !is.na(other$exponent), parts)))),
     logit = list("nnet::multinom" = attempt(multinom_types(part))),
     zero = list("nnet::multinom" = attempt(multinom_zeros(part))),
-    gamma = {
+    gamma = , empirical = {
       fit <- attempt(gamma_costs(part))
       shape <- part$parameters$role == "own"
       list("glm(Gamma)" = only(fit, !shape), "MASS::gamma.shape" = only(fit, shape))
     },
     lognormal = , fixed = list(lm = attempt(log_costs(part))),
     frank = list(optimize = attempt(frank_copula(part, parts[c(part$first, part$second)]))),
+    trend = list(uniroot = attempt(cost_trend(Filter(function(other) other$indexed, parts)))),
     list(none = attempt(stop("there is no reference for this kind of part")))
   )
 }
 
-comparison <- do.call(rbind, lapply(unname(parts[wanted]), function(part) compare(part, refit(part))))
+check <- function(part) {
+  part <- with_own_columns(part)
+  compare(part, c(refit(part), if (!is.null(part$doubt)) list(model.matrix = list(problem = part$doubt))))
+}
+
+comparison <- do.call(rbind, lapply(unname(parts[wanted]), check))
 print_comparison(comparison)
 if (from_shell) quit(status = as.integer(any(comparison$verdict == "disagree")))

@@ -37,7 +37,9 @@ gamma_costs <- function(part) {
   data <- part$data[part$data$cost > 0, ]
   columns <- standardise(model_matrix(part, data))
   z <- cbind(1, columns$z)
-  cost <- data$cost / mean(data$cost)
+  cost <- data$cost / exp(model_offset(part, data))
+  unit <- mean(cost)
+  cost <- cost / unit
   from <- function(start) {
     fit <- glm(cost ~ 0 + z, family = Gamma("log"), start = start,
                control = list(epsilon = 1e-14, maxit = 200))
@@ -65,10 +67,10 @@ gamma_costs <- function(part) {
   require_maximum(colSums(scores), covariance)
   report <- function(point) {
     b <- drop(columns$back %*% head(point, -1))
-    c(b[1] + log(mean(data$cost)), b[-1], exp(tail(point, 1)))
+    c(b[1] + log(unit), b[-1], exp(tail(point, 1)))
   }
   reported(report, c(coef(fit), log(k)), covariance,
-           if (part$robust) clustered(covariance, scores, data$machine))
+           if (part$robust) clustered(covariance, scores, clusters(part, data)))
 }
 
 # Lognormal costs, and fixed fees, which are lognormal with no spread.
@@ -76,7 +78,7 @@ log_costs <- function(part) {
   data <- part$data[part$data$cost > 0, ]
   columns <- standardise(model_matrix(part, data))
   z <- cbind(1, columns$z)
-  fit <- lm(log(data$cost) ~ 0 + z)
+  fit <- lm(log(data$cost) - model_offset(part, data) ~ 0 + z)
   error <- residuals(fit)
   sigma <- sqrt(mean(error^2))  # Maximum likelihood divides by n.
   if (part$form == "fixed") {
@@ -96,5 +98,28 @@ log_costs <- function(part) {
     c(b[1] + sigma^2 / 2, b[-1], sigma)
   }
   reported(report, c(coef(fit), log(sigma)), covariance,
-           if (part$robust) clustered(covariance, scores, data$machine))
+           if (part$robust) clustered(covariance, scores, clusters(part, data)))
+}
+
+# One yearly trend in the log of all costs: the root of the gamma score of the date, in which each
+# type counts by its mean cost.
+cost_trend <- function(parts) {
+  scores <- lapply(parts, function(part) {
+    data <- part$data[part$data$cost > 0, ]
+    z <- cbind(1, standardise(model_matrix(part, data))$z)
+    function(slope) {
+      cost <- data$logged_cost * exp(-slope * data$years - model_offset(part, data))
+      cost <- cost / mean(cost)
+      objective <- function(b) {
+        ratio <- cost / exp(drop(z %*% b))
+        list(value = sum(log(ratio) - ratio), gradient = drop(crossprod(z, ratio - 1)))
+      }
+      ratio <- cost / exp(drop(z %*% maximise(objective, numeric(ncol(z)), length(cost))$point))
+      mean(data$logged_cost) * sum((ratio - 1) * residuals(lm(data$years ~ 0 + z)))
+    }
+  })
+  reach <- 1 / diff(range(unlist(lapply(parts, function(part) part$data$years))))
+  total <- function(slope) sum(vapply(scores, function(score) score(slope), 0))
+  slope <- uniroot(total, c(-reach, reach), extendInt = "downX", tol = 1e-10)$root
+  list(estimate = slope, std_error = NA, yardstick = 0.01 * reach)
 }
