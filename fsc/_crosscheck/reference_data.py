@@ -23,6 +23,7 @@ from fsc._notes import collect
 from fsc._process.baselines.bands import STEP_SD
 from fsc._process.copula import Copula
 from fsc._process.costs import Cost
+from fsc._process.experience_rating import ExperienceRating
 from fsc._process.intensity import Intensity
 from fsc._process.logit import TypeLogit
 from fsc._process.money import Money
@@ -94,6 +95,8 @@ class _Builder:
         estimates = [self.model.summary]
         if self.model.money:
             estimates += self._describe_money(self.model.money)
+        if self.process.rating:
+            estimates.append(self._describe_rating(self.process.rating))
         parameters = pd.concat(estimates, ignore_index=True).join(
             pd.DataFrame([{"part": part, **asdict(term)} for part, term in self.terms])
         )
@@ -168,12 +171,8 @@ class _Builder:
             self.parts.append(PartRow("usage", "usage", errors=not self.robust, unchecked=reason))
 
     def _beyond_r(self, part: Intensity) -> str:
-        if part.design.random and part.has_frailty:
-            return "R has no model with both frailty and a random factor"
-        if part.design.random and part.estimates.priors:
-            return "R has no model with both a prior on effects and a random factor"
-        if part.design.random and self.past is not None:
-            return "R has no model with both unknown earlier overhauls and a random factor"
+        if part.design.random and part is self.process.catastrophic and self.past is not None:
+            return "R has no model of unknown earlier overhauls with a random factor"
         if History(None).name in part.design.variables and self.past is not None:
             return "R has no model in which overhauled() can be unknown"
         return ""
@@ -219,6 +218,12 @@ class _Builder:
         if any(cost.family == "empirical" or cost.design.random for cost in margins):
             row = replace(row, unchecked="R refits no copula on empirical or random margins")
         self._add(row, [TermRow()])
+
+    def _describe_rating(self, rating: ExperienceRating) -> pd.DataFrame:
+        values = {"level": rating.level, **asdict(rating.memory)}
+        reason = "R has no counterpart of the fading memory and the fleet's level of --auto"
+        self._add(PartRow("rating", "rating", unchecked=reason), [TermRow()] * len(values))
+        return pd.DataFrame({"component": "rating", "term": [*values], "estimate": values.values()})
 
     def _describe_money(self, money: Money) -> list[pd.DataFrame]:
         """The index; and a row for a trend, which the model's parameter table does not have."""

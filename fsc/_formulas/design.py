@@ -259,10 +259,3 @@ def require_independent(design: Design, matrix: Floats, option: str) -> None:
             f"{option}: {listed(names)} is constant, or collinear with the terms before it, so its "
             "effect cannot be estimated. Take it out of the formula, or merge levels."
         )
-
-
-def code_formula(formula: Formula, frame: pd.DataFrame) -> Design:
-    """For callers that do not yet import it from ``coding``."""
-    from fsc._formulas import coding
-
-    return coding.code_formula(formula, frame)

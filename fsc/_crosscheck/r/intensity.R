@@ -103,9 +103,9 @@ optim_intensity <- function(part) {
   is_variance <- !is_term & !is_effect
   likelihood <- function(values, rows, x, precision) {
     terms <- setNames(values[is_term], ours$term[is_term])
-    at <- intensity_likelihood(part$form, rows, x, terms, values[is_effect], values[is_variance])
+    at <- intensity_likelihood(part$form, rows, x, terms, values[is_effect], c(values[is_variance], part$frailty))
     at$value <- at$value - sum(precision * values^2) / 2
-    at$gradient <- c(colSums(at$by_terms), crossprod(x, at$residual), at$by_variance) -
+    at$gradient <- c(colSums(at$by_terms), crossprod(x, at$residual), if (any(is_variance)) at$by_variance) -
       precision * values
     if (part$form == "bands") {
       steps <- diff(log(terms)) / part$step_sd
@@ -168,7 +168,9 @@ optim_intensity <- function(part) {
   at <- likelihood(fit$estimate, rows, x, ours$prior_precision)
   gain <- likelihood(ours$estimate, rows, x, ours$prior_precision)$value - at$value
   if (is.null(part$fault) && isTRUE(gain > 1e-6 + 1e-12 * abs(at$value))) stop("it stopped on a lower peak than fsc's")
-  c(fit, list(exposure = at$exposure, value = at$value + sum(rows$failures * log(speed(part)))))
+  residual_at <- function(shift) likelihood(fit$estimate, modifyList(rows, list(offset = rows$offset + shift)), x, 0)$residual
+  c(fit, list(exposure = at$exposure, residual_at = residual_at,
+              value = at$value + sum(rows$failures * log(speed(part)))))
 }
 
 # A Newton step on the profile likelihood of both intensities. fsc draws its parabola over a whole

@@ -24,11 +24,7 @@ if (!all(wanted %in% names(parts))) stop("Choose parts from: ", toString(names(p
 # The fits of one part, by the name of the reference.
 refit <- function(part) {
   if (nzchar(part$unchecked)) return(list(none = list(problem = part$unchecked)))
-  if (length(part$groups)) {
-    if (part$file == "costs.csv") return(list("mgcv::gam" = attempt(random_costs(part))))
-    fit <- attempt(random_intensity(part))
-    return(list("mgcv::gam" = fit, optim = attempt(baseline_given_levels(part, fit))))
-  }
+  if (length(part$groups)) return(random_fits(part))
   switch(part$form,
     linear = , weibull = , constant = , bands = {
       if (part$unknown_past) return(list(optim = attempt(optim_intensity(with_possible_pasts(part)))))
