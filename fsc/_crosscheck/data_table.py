@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from fsc._history.fleet import Fleet
 from fsc._tables.write import write_csv
 from fsc._words import as_label
 
-Values = np.ndarray | pd.Categorical
+Values: TypeAlias = np.ndarray | pd.Categorical
 _ROWS_AT_ONCE = 250_000
 
 

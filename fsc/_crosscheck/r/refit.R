@@ -11,6 +11,7 @@ if (from_shell) {
   script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
   if (length(script)) setwd(dirname(gsub("~+~", " ", script[1], fixed = TRUE)))
 }
+jit <- compiler::enableJIT(0)  # Compiling these vectorised functions takes longer than running them.
 for (file in c("read.R", "numerics.R", "columns.R", "intensity.R", "lifetimes.R", "past.R",
                "regressions.R", "random.R", "copula.R", "compare.R")) {
   source(file, local = TRUE)
@@ -62,5 +63,6 @@ check <- function(part) {
 }
 
 comparison <- do.call(rbind, lapply(unname(parts[wanted]), check))
+invisible(compiler::enableJIT(jit))
 print_comparison(comparison)
 if (from_shell) quit(status = as.integer(any(comparison$verdict == "disagree")))
