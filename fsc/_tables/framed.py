@@ -70,13 +70,14 @@ def _cut(line: str, starts: list[int | None]) -> list[str]:
 
 
 def _refuse_overruns(name: str, records: list[list[str]], header: int) -> None:
-    """A line that runs over a border is no title if it starts and goes on like the rows."""
+    """A line that runs over a border is no title if it has words like those of the rows."""
     rows = [row for row in records[header + 1 :][:HEADER_SEARCH] if len(row) > 1 and row[0]]
-    shapes = {_shape(row[0]) for row in rows}
+    shapes = {_shape(cell) for row in rows for cell in filled(row)}
     fewest = min((len(filled(row)) for row in rows), default=0)
     for at, record in enumerate(records[header + 1 :], start=header + 2):
         words = record[0].split() if len(record) == 1 else []
-        if len(words) >= fewest and any(map(is_value, words[1:])) and _shape(words[0]) in shapes:
+        alike = shapes.intersection(map(_shape, words))
+        if len(words) >= fewest and len(alike) > 1 and "page" not in map(str.lower, words):
             raise DataError(
                 f"{name}, row {at}: the cells do not stand under the names of their columns. "
                 "Mend the row, or export the list as CSV."

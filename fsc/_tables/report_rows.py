@@ -105,6 +105,12 @@ def _is_units(grid: Grid, position: int) -> bool:
     )
 
 
+def _is_setting(row: list[str]) -> bool:
+    """A label and its value in a wide table, such as ``Run by, planner``. It may also be data."""
+    first, *others = filled(row)
+    return len(row) > 3 and len(others) == 1 and len(first) > 3 and not re.search(r"\d", first)
+
+
 class _Summaries:
     """Tells totals and footers from data by their gaps, their words and their arithmetic.
 
@@ -153,18 +159,20 @@ class _Summaries:
         is_footnote = (
             len(others) == 1 and len(first) <= 3 and not first[1:].isalnum() and " " in others[0]
         )
-        return is_footnote or (len(first.split()) > 3 and not any(map(is_value, others)))
+        is_sentence = len(first.split()) > 3 and not any(map(is_value, others))
+        return is_footnote or is_sentence or _is_setting(row)
 
     def footers(self, empty: Bools) -> Ints:
         """The texts at the end, from the first on that is clearly no row of the table."""
         start, is_clear = len(self.data), False
         for position in self.prose[::-1]:
-            first, *others = filled(_row(self.grid, position))
+            row = _row(self.grid, position)
+            first, *others = filled(row)
             words = len(" ".join([first, *others]).split())
             is_total = re.search(_TOTAL, first) and any(map(is_value, others))
             if not (self.gaps[position] or words > 8) or is_total or first in self._ordinary_names:
                 break
-            is_remark = words > 4 or bool(_FOOTER.search(first))
+            is_remark = (words > 4 and not _is_setting(row)) or bool(_FOOTER.search(first))
             is_clear |= is_remark or words > 1
             if is_remark or (is_clear and empty[position - 1]):
                 start = position

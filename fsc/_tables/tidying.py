@@ -1,5 +1,6 @@
 """From the cells that a reader found to a table: columns get names, and only data rows stay."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,10 @@ from fsc._words import counted, listed
 
 
 def tidy(name: str, checksum: str, grid: Grid, decimal: str | None) -> RawTable:
-    table = RawTable(name, checksum, grid.rows, _named(name, grid), (), decimal, grid.usual_decimal)
+    numbered = {str(at): cells for at, cells in enumerate(grid.columns)}
+    table = RawTable(name, checksum, grid.rows, numbered, (), decimal, grid.usual_decimal)
     table = _without_furniture(table, grid)
+    table = table.with_columns(_named(name, grid.header, map(table.cells, numbered)))
     for column in table.columns if grid.sheet is not None else ():
         _question_formulas(table, column)
     return table
@@ -37,12 +40,12 @@ def _question_formulas(table: RawTable, column: str) -> None:
         )
 
 
-def _named(name: str, grid: Grid) -> dict[str, Cells]:
+def _named(name: str, header: list[str], columns: Iterable[Cells]) -> dict[str, Cells]:
     """Give every column a name of its own. One with no name and no content is no column."""
-    titles = composed(pa.array(grid.header, pa.string())).to_pylist()
+    titles = composed(pa.array(header, pa.string())).to_pylist()
     titles = [" ".join(title.replace("\ufeff", "").split()) for title in titles]
     named: dict[str, Cells] = {}
-    for number, (title, cells) in enumerate(zip(titles, grid.columns, strict=True), start=1):
+    for number, (title, cells) in enumerate(zip(titles, columns, strict=True), start=1):
         if not title and cells.values.null_count == len(cells):
             continue
         if title in named and cells.values.equals(named[title].values):

@@ -148,3 +148,55 @@ def test_an_option_takes_text_or_a_typed_date():
     for value in ("04/03/2021", 3.5, "", None, pd.NaT):
         with pytest.raises(DataError, match="split="):
             parse_date(value, "split=")
+
+
+@pytest.mark.parametrize(
+    ("cell", "first", "last"),
+    [
+        *((month, "2020-02-01", "2020-02-29") for month in ("2020-02", "02/2020", "Feb 2020")),
+        *((month, "2020-02-01", "2020-02-29") for month in (202002, "2020M02", "2.2020")),
+        (pd.Period("2020-02"), "2020-02-01", "2020-02-29"),
+        *((year, "2020-01-01", "2020-12-31") for year in (2020, 2020.0, pd.Period("2020"))),
+        *((part, "2020-04-01", "2020-06-30") for part in ("Q2 2020", pd.Period("2020Q2"))),
+        (pd.Period("2021Q1", "Q-MAR"), "2020-04-01", "2020-06-30"),
+        *(
+            (week, "2019-12-30", "2020-01-05")
+            for week in ("2020-W01", pd.Period("2020-01-01", "W"))
+        ),
+        (pd.Period("2020-02-03"), "2020-02-03", "2020-02-03"),
+    ],
+)
+def test_a_period_is_its_first_day_and_as_an_end_its_last(cell, first, last):
+    table = column(cell, name="period")
+    assert is_dated(table, "period")
+    days = [str(read_dates(table, "period", end=end)[0])[:10] for end in (False, True)]
+    assert days == [first, last]
+
+
+def test_hours_that_look_like_years_stay_hours():
+    assert not is_dated(column(1850, 1999, 2020, name="hours"), "hours")
+    assert not is_dated(column(1850, 1999, 2020, name="years"), "years")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "28-NOV-20 08.30.00 PM",
+        "28-NOV-20 08.30.00.000000000 PM",
+        "28-NOV-2020 08.30.00.000000 PM -05:00",
+        "28-NOV-20 08.30.00.000000 PM EUROPE/BRUSSELS",
+        "2020-11-28-20.30.00.000000",
+    ],
+)
+def test_the_time_stamps_of_oracle_and_db2_are_read(cell):
+    assert dates(cell) == [datetime.datetime(2020, 11, 28, 20, 30)]
+
+
+def test_true_dates_before_1900_are_read_and_a_lone_one_is_questioned():
+    assert [day.year for day in dates("1868-05-01", "1900-01-01", "1931-07-01")] == [
+        1868,
+        1900,
+        1931,
+    ]
+    with pytest.warns(FscWarning, match="row 1: '1821-03-04'.* over 50 years before"):
+        dates("1821-03-04", "2021-03-05")

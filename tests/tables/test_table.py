@@ -22,16 +22,6 @@ BODY = "007,1.5,Köln,10.25\nA2,2.5,pm,20.5\nA2,3.25,f1,31\n"
 LOG = HEADER + BODY
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return read
-
-
 def left_out(table):
     return {item.reason: item.rows for item in table.left_out}
 
@@ -314,3 +304,12 @@ def test_the_readers_of_other_formats_are_not_imported_until_needed():
     assert "fsc._tables.table" in loaded
     readers = {"python_calamine", "olefile", "rdata", "pyreadstat", "pyarrow.parquet", "polars"}
     assert not {*readers, "charset_normalizer"} & set(loaded)
+
+
+def test_a_version_is_text_and_an_amount_with_a_final_zero_is_not(read):
+    table = read("version,load,price\n2.1,2.5,2.10\n2.10,2.10,2.20\n2.9,3,2.30\n")
+    assert list(table.covariate("version")) == ["2.1", "2.10", "2.9"]
+    assert list(table.covariate("load")) == [2.5, 2.1, 3]
+    assert list(table.covariate("price")) == [2.1, 2.2, 2.3]
+    with pytest.warns(FscWarning, match=r"both 2\.1 and 2\.10"):
+        assert list(read("controller\n2.1\n2.10\n").covariate("controller")) == ["2.1", "2.10"]

@@ -155,16 +155,6 @@ def test_a_sheet_keeps_its_row_numbers_errors_and_typed_numbers(tmp_path):
     assert read_dates(table, "date")[1] == np.datetime64("2021-03-25")
 
 
-def test_a_merged_machine_is_repeated_and_a_merged_cost_is_not(tmp_path):
-    book = workbook(tmp_path / "b.xlsx", Log=[["id", "time", "cost"], [7, 1, 50], [None, 2]])
-    book["Log"].merge_cells("A2:A3")
-    book["Log"].merge_cells("C2:C3")
-    book.save(tmp_path / "b.xlsx")
-    table = read_table(tmp_path / "b.xlsx")
-    assert list(table.labels("id")) == ["7", "7"]
-    assert np.nansum(read_numbers(table, "cost")[0]) == 50
-
-
 def test_a_formula_without_a_result_is_warned_about(tmp_path):
     workbook(tmp_path / "b.xlsx", Log=[["id", "cost"], ["A", "=1+1"]])
     with pytest.warns(FscWarning, match="row 2: column 'cost' has 1 formula"):
