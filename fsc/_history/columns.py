@@ -311,6 +311,11 @@ def _only_fit(table: Table, kind: _Kind, free: list[str]) -> str | None:
             f"{table.name}: the {kind.default} column could be any of {_quoted(fits)}. "
             f"Choose one with {kind.option}{optional}."
         )
+    if kind is _COST and not fits and len(parts := kind.among(r"^costs? ", free)) > 1:
+        raise DataError(
+            f"{table.name}: the cost is spread over {_quoted(parts)}. Repeat --cost-col for every "
+            "column to add, or say --cost-col none."
+        )
     return fits[0] if fits else None
 
 

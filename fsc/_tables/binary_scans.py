@@ -7,7 +7,7 @@ Microsoft's specifications, [MS-XLS] and [MS-XLSB].
 import zipfile
 from collections.abc import Iterator
 from itertools import accumulate
-from struct import unpack_from
+from struct import pack, unpack_from
 
 from fsc._tables.number_text import currency_of_format
 from fsc._tables.sheet import Place, Sheet
@@ -31,8 +31,9 @@ _XLS_CELLS = {_FORMULA, _LABEL_SST, _BOOL_ERR, _NUMBER, _LABEL, _RK, _R_STRING}
 _XLS_ROWS, _XLS_COLUMNS = 2**16, 2**8
 
 _ROW_HDR, _CELL_ERROR, _CELL_ISST, _FMLA_STRING, _FMLA_ERROR, _SST_ITEM = 0, 3, 7, 8, 11, 19
-_FMT, _BRT_XF, _BUNDLE_SH, _MERGE_CELL, _BEGIN_CELL_XFS = 44, 47, 156, 176, 617
-_XLSB_CELLS = range(2, 12)
+_CELL_BLANK, _FMT, _BRT_XF, _BUNDLE_SH, _MERGE_CELL, _BEGIN_CELL_XFS = 1, 44, 47, 156, 176, 617
+_XLSB_CELLS = range(1, 12)
+_SHORT_CELLS = range(12, 19)  # The cells 1 to 7 without their column, which follows the last.
 
 
 def _error(code: int) -> str:
@@ -203,12 +204,16 @@ def _xlsb_text(body: bytes, at: int) -> tuple[str, int]:
 
 
 def _xlsb_sheet(stream: bytes, signs: list[str], lengths: list[int]) -> Sheet:
-    sheet, row = Sheet(), 0
+    sheet, row, column = Sheet(), 0, -1
     for kind, body in _xlsb_records(stream):
+        if kind in _SHORT_CELLS:
+            kind, body = kind - len(_XLSB_CELLS), pack("<I", column + 1) + body
         if kind == _ROW_HDR:
-            row = unpack_from("<I", body)[0]
+            row, column = unpack_from("<I", body)[0], -1
         elif kind in _XLSB_CELLS:
             column, style = unpack_from("<II", body)
+            if kind == _CELL_BLANK:
+                continue
             sheet.reach(row, column)
             _mark_currency(sheet, (row, column), signs, style & 0xFFFFFF)
             if kind >= _FMLA_STRING:

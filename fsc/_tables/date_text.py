@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fsc._arrays import Bools
-from fsc._tables.cells import distinct, spread
+from fsc._tables.cells import distinct, matches, spread
 
 ORDERS = ("dmy", "mdy", "ymd")
 NOT_A_DATE = np.datetime64("NaT", "us")
@@ -42,6 +42,9 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _PARTS = r"(?s)^(?P<day>.*?)(?:(?:T|[ ,:_]+(?:at )?)(?P<clock>\d\d?:\d\d(?:\D.*)?))?$"
 # Oracle puts points in the time of day: 28-NOV-20 08.30.00.000000 AM EUROPE/BRUSSELS.
 _POINTED_CLOCK = r"^(\S+[-/.]\S+[-/.]\d+)[ -](\d\d?)\.(\d\d)(?:\.(\d\d))"
+_CTIME = (
+    r"^(\pL{3} \pL{3} +\d\d?) (\d\d:\d\d:\d\d)(?: [A-Z]{3,4})? (\d{4})$"  # The year comes last.
+)
 _COMPACT = r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)(Z|[+-]\d{4})?$"
 _NUMERIC = re.compile(r"(\d{1,4})(?:[-/.年년] ?| )(\d\d?)(?:[-/.月월] ?| )(\d{1,4})[.日일]?")
 _PERIODS = (
@@ -71,12 +74,16 @@ class Readings:
     def of(cls, text: pa.Array) -> "Readings":
         text = pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5")
         text = pc.replace_substring_regex(text, _POINTED_CLOCK, r"\1 \2:\3:\4")
+        text = pc.replace_substring_regex(text, _CTIME, r"\1 \3 \2")
         parts = pc.extract_regex(text, _PARTS)
         day_codes, day_texts = distinct(parts.field("day"))
         clock_codes, clock_texts = distinct(parts.field("clock"))
         days = [_Day.of(day) for day in day_texts.to_pylist()]
         clocks = [_read_clock(clock) for clock in clock_texts.to_pylist()]
         time = np.array(clocks, dtype="timedelta64[us]")[clock_codes]
+        last = spread(np.array([day.last for day in days], "datetime64[us]"), day_codes, NOT_A_DATE)
+        # A period has no time of day: 1960:00:00 is a duration.
+        time[~np.isnat(last) & matches(parts.field("clock"), ".")] = np.timedelta64("NaT", "us")
         instants = {
             order: np.array([day.date(order) for day in days], "datetime64[us]")[day_codes] + time
             for order in ORDERS
@@ -85,7 +92,7 @@ class Readings:
             instants,
             spread(np.array([day.numeric for day in days], bool), day_codes, False),
             spread(np.array([day.short_year for day in days], bool), day_codes, False),
-            spread(np.array([day.last for day in days], "datetime64[us]"), day_codes, NOT_A_DATE),
+            last,
         )
 
 

@@ -171,11 +171,15 @@ def _fill_merged(name: str, sheet: Sheet, rows: Rows, header: int, stored: int) 
             value = rows[top][left]
             if value != "" and (left == lead or not _may_be_money(value)):
                 count += 1
-                below = rows[top + 1 : bottom + 1]
+                # A value ends the span: pandas writes spans that overlap into .ods files.
+                stop = min(bottom + 1, len(rows))
+                end = next((at for at in range(top + 1, stop) if rows[at][left] != ""), stop)
+                below = rows[top + 1 : end]
                 size += len(below) * (_BYTES_PER_CELL + len(str(value)))
                 check_expansion(name, stored, size)
                 for row in below:
-                    row[left] = value
+                    if row.count("") < len(row):
+                        row[left] = value
     if count:
         note(f"{name}: repeated the value of {counted(count, 'merged cell')} on each of its rows.")
 

@@ -56,6 +56,8 @@ def read_statistics(name: str, data: bytes, kind: str, encoding: str | None, sto
     columns = []
     for column in frame.columns:
         values = frame[column].infer_objects()
+        if about.readstat_variable_types[column] == "float":  # Stata's 5.1 is not 5.0999999.
+            values = values.astype(np.float32)
         if labels := about.variable_value_labels.get(column):
             columns.append(from_series(with_labels(name, column, values, labels)))
         else:

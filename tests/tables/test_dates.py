@@ -176,6 +176,7 @@ def test_a_period_is_its_first_day_and_as_an_end_its_last(cell, first, last):
 def test_hours_that_look_like_years_stay_hours():
     assert not is_dated(column(1850, 1999, 2020, name="hours"), "hours")
     assert not is_dated(column(1850, 1999, 2020, name="years"), "years")
+    assert not is_dated(column("1850:00:00", "2020:30:00"), "x")
 
 
 @pytest.mark.parametrize(
@@ -186,9 +187,10 @@ def test_hours_that_look_like_years_stay_hours():
         "28-NOV-2020 08.30.00.000000 PM -05:00",
         "28-NOV-20 08.30.00.000000 PM EUROPE/BRUSSELS",
         "2020-11-28-20.30.00.000000",
+        "Sat Nov 28 20:30:00 CET 2020",
     ],
 )
-def test_the_time_stamps_of_oracle_and_db2_are_read(cell):
+def test_the_time_stamps_of_oracle_db2_and_java_are_read(cell):
     assert dates(cell) == [datetime.datetime(2020, 11, 28, 20, 30)]
 
 

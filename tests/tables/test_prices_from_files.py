@@ -114,7 +114,7 @@ def site_terms(source):
     model = fsc.fit(
         fsc.read_events(source, machines=MACHINES), failures="site", baseline="constant"
     )
-    return " ".join(map(str, model.summary.index))
+    return " ".join(model.summary["term"])
 
 
 def test_the_first_level_of_a_factor_is_the_base(tmp_path, rscript):

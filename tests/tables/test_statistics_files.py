@@ -83,6 +83,11 @@ def test_labelled_codes_are_a_factor_and_labelled_measurements_are_not(tmp_path,
     assert list(table.covariate("load")) == [10, 20, 30, 99]
 
 
+def test_statas_short_floats_keep_the_digits_that_were_typed(tmp_path):
+    pd.DataFrame({"load": np.float32([5.1, 0.2])}).to_stata(tmp_path / "log")
+    assert list(read_table(tmp_path / "log").covariate("load")) == [5.1, 0.2]
+
+
 def test_statas_periods_and_long_durations_of_spss_keep_their_meaning(tmp_path):
     frame = pd.DataFrame(dict.fromkeys(["tm", "tq", "tw"], pd.to_datetime(["2021-01-15"])))
     frame.to_stata(tmp_path / "log", convert_dates={name: name for name in frame})

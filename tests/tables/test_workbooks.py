@@ -89,6 +89,8 @@ def wide(text):
 
 
 def xlsb_cell(column, cell):
+    if column and isinstance(cell, Shown):  # The short form, which some writers use.
+        return record(16, pack("<Id", 1 + FORMATS.index(cell.format), cell.value))
     place = pack("<II", column, 1 + FORMATS.index(cell.format) if isinstance(cell, Shown) else 0)
     if isinstance(cell, str):
         return record(6, place + wide(cell))
@@ -112,7 +114,7 @@ def xlsb_sheet(rows, merged):
 
 
 def write_xlsb(path, sheets):
-    """No free program writes this format, so its records are put together after [MS-XLSB]."""
+    """LibreOffice cannot write this format, so its records are put together after [MS-XLSB]."""
     numbers = range(164, 164 + len(FORMATS))
     styles = [record(278), record(615, pack("<I", len(FORMATS)))]
     styles += (record(44, pack("<H", n) + wide(f)) for n, f in zip(numbers, FORMATS, strict=True))
@@ -188,6 +190,23 @@ def test_a_merged_machine_is_repeated_and_a_merged_cost_is_not(book):
     table = read_table(book, sheet="Merged")
     assert list(table.labels("machine")) == ["7", "7", "8"]
     np.testing.assert_array_equal(read_numbers(table, "cost")[0], [50, np.nan, 20])
+
+
+def test_merged_cells_that_overlap_overwrite_no_machine(tmp_path):
+    def cell(text, span=1):
+        return (
+            f'<table:table-cell office:value-type="string" table:number-rows-spanned="{span}">'
+            f"<text:p>{text}</text:p></table:table-cell>"
+        )
+
+    blank = "<table:table-cell/>"
+    first = [cell("machine"), cell("A", 2), blank, cell("B", 4), blank, cell("C", 6), blank]
+    rows = "".join(f"<table:table-row>{one}{cell('pump')}</table:table-row>" for one in first)
+    with zipfile.ZipFile(tmp_path / "log.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Log">{rows}</table:table>')
+    assert list(read_table(tmp_path / "log.ods").labels("machine")) == [*"AABBCC"]
 
 
 def test_a_header_of_two_rows_names_every_column_under_it(book):
