@@ -23,7 +23,6 @@ from fsc._fitting.cost_terms import (
     choose_ages,
     choose_factors,
     level_evidence,
-    with_terms,
     with_thin_levels_shrunk,
 )
 from fsc._fitting.cost_trend import Dating, LoggedCosts
@@ -31,9 +30,9 @@ from fsc._fitting.event_parts import CostPart
 from fsc._fitting.job import Job
 from fsc._fitting.newton import NoMaximum
 from fsc._fitting.samples import Sample
-from fsc._formulas.expression import compile_expression
-from fsc._formulas.formula import Formula, Term, term_name, term_variables
-from fsc._formulas.history_terms import AGE, parse_history
+from fsc._fitting.term_search import Gains, factors_among, steps_of, thinned, with_terms
+from fsc._formulas.formula import Formula, Term, term_name
+from fsc._formulas.history_terms import AGE
 from fsc._history.log import Role
 from fsc._model.provenance import Step
 from fsc._notes import collect
@@ -45,12 +44,9 @@ from fsc._words import listed
 _FEWEST_COSTS = 20
 _FEWEST_TO_FOLLOW = 30  # For a type to have the slope in age that the others show.
 _SHORTEST_TREND = 2.0  # In years. Over less, a trend cannot be told from a season.
-_MOST_COSTS = 50_000  # Terms are judged on a sample of machines with about this many costs.
 # Of Anderson and Darling's statistic. Gamma costs exceed it in about one fit in 200.
 _WORST_GAMMA_FIT = 1.25
 _RAREST_LARGEST_COST = 0.001
-
-Chosen = dict[str, list[tuple[Term, float]]]  # By label: each term, and the fall in BIC it gave.
 
 
 def choose_cost_part(
@@ -65,7 +61,7 @@ def choose_cost_part(
     index: IndexSource | None = None,
 ) -> FittedCosts:
     """Choose the factors, age terms, trend and family of the costs, where the user gave none."""
-    candidates = Formula(tuple(term for term in candidates.terms if _may_set_costs(term)))
+    candidates = factors_among(candidates, random=True)
     part = CostPart(job, kinds, formulas, families, unit_costs, [*candidates.variables, AGE])
     choice = _Choice(part, candidates)
 
@@ -82,18 +78,12 @@ def choose_cost_part(
     return replace(fitted, reasons=tuple(choice.reasons(fitted, trend or index is not None)))
 
 
-def _may_set_costs(term: Term) -> bool:
-    """An offset of the failure rate is an exposure, and says nothing about a failure's cost."""
-    is_offset = compile_expression(term[0]).kind == "offset"
-    return not is_offset and not any(map(parse_history, term_variables(term)))
-
-
 class _Choice:
     def __init__(self, part: CostPart, candidates: Formula) -> None:
         self.part, self.candidates = part, candidates
         self.logged = LoggedCosts.of(part.as_logged, part.kinds, part.unit_costs)
-        self.factors: Chosen = {}
-        self.ages: Chosen = {}
+        self.factors: dict[str, Gains] = {}
+        self.ages: dict[str, Gains] = {}
         self.misfits: dict[str, str] = {}
 
     def formula(self, label: str) -> Formula:
@@ -118,7 +108,7 @@ class _Choice:
                 if label not in lone and label not in self.part.unit_costs:
                     samples.setdefault(label, data.part(kind.label, which))
         return {
-            label: _thinned(sample)
+            label: thinned(sample)
             for label, sample in samples.items()
             if np.count_nonzero(sample.outcome) >= _FEWEST_COSTS and not self._is_given(label)
         }
@@ -129,7 +119,7 @@ class _Choice:
         ageless: dict[str, tuple[Sample, MeanFit]] = {}
         proven: set[Term] = set()
         random = [(text,) for text in self.candidates.expressions("random")]
-        plain = Formula(tuple(term for term in self.candidates.terms if term not in random))
+        plain = factors_among(self.candidates, random=False)
         with collect(silent=True):
             for sample in samples.values():
                 with suppress(NoMaximum):
@@ -210,11 +200,8 @@ class _Choice:
         return cost
 
     def steps(self) -> list[Step]:
-        return [
-            Step(f"cost:{label}", number, "add", term_name(term), "fall in BIC or AIC", gain)
-            for label in self.factors
-            for number, (term, gain) in enumerate(self.factors[label] + self.ages.get(label, []), 1)
-        ]
+        chosen = {a: terms + self.ages.get(a, []) for a, terms in self.factors.items()}
+        return [step for a, terms in chosen.items() for step in steps_of(f"cost:{a}", terms)]
 
     def reasons(self, fitted: FittedCosts, dated_by_user: bool) -> list[str]:
         said = []
@@ -251,15 +238,6 @@ class _Choice:
                 f"{why}), so deductibles, limits and risk use the observed distribution."
             )
         return said
-
-
-def _thinned(sample: Sample) -> Sample:
-    """Whole machines, drawn by a fixed seed, where there are more costs than a choice needs."""
-    share, machines = _MOST_COSTS / max(len(sample.outcome), 1), int(sample.machine.max()) + 1
-    if share >= 1:
-        return sample
-    kept = np.random.default_rng(0).random(machines) < max(share, 1000 / machines)
-    return sample.take(kept[sample.machine])
 
 
 def _gamma_misfit(cost: Cost, sample: Sample) -> str | None:

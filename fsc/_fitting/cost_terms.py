@@ -4,7 +4,7 @@ All of it judges the mean cost, zeros included, by the gamma's quasi-likelihood.
 the spread grows with the mean, and takes its size from the costs, however heavy their tail.
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from fsc._fitting.cost_evidence import (
 )
 from fsc._fitting.newton import NoMaximum
 from fsc._fitting.samples import Sample
+from fsc._fitting.term_search import Gains, next_terms
 from fsc._formulas.design import Design
 from fsc._formulas.expression import compile_expression, quoted
 from fsc._formulas.formula import Formula, Term, parse_formula, term_variables
@@ -90,23 +91,18 @@ def choose_factors(
     candidates: Formula,
     code: Callable[[Formula], Design],
     proven: Collection[Term] = (),
-) -> list[tuple[Term, float]]:
+) -> Gains:
     """Add the best term while the BIC falls. Returns each with that fall.
 
-    A term that other costs have ``proven`` to matter needs only to lower the AIC. An interaction
-    comes only after its parts.
+    A term that other costs have ``proven`` to matter needs only to lower the AIC.
     """
-    chosen: list[tuple[Term, float]] = []
+    chosen: Gains = []
     matrix: Floats = np.ones((len(sample.outcome), 1))
     while True:
-        kept = [term for term, _ in chosen]
         current, best = MeanFit.of(capped(sample, matrix), matrix), None
-        for term in candidates.terms:
-            parts = [other for other in candidates.terms if {*other} < {*term}]
-            if term in kept or any(other not in kept for other in parts):
-                continue
+        for term, formula in next_terms(candidates, chosen):
             try:
-                design = code(with_terms(candidates, [*kept, term]))
+                design = code(formula)
                 if len(design.columns) * _COSTS_PER_COLUMN > np.count_nonzero(sample.outcome):
                     continue
                 bigger = MeanFit.of(current.costs, columns(design, sample))
@@ -118,10 +114,6 @@ def choose_factors(
         if best is None:
             return chosen
         chosen.append(best)
-
-
-def with_terms(formula: Formula, terms: Sequence[Term]) -> Formula:
-    return replace(formula, terms=tuple(term for term in formula.terms if term in terms))
 
 
 def level_evidence(sample: Sample, matrix: Floats, term: Term) -> float:
@@ -165,9 +157,9 @@ def with_thin_levels_shrunk(design: Design, sample: Sample) -> Formula:
     return Formula(tuple(map(shrunk, terms)))
 
 
-def choose_ages(sample: Sample, matrix: Floats) -> list[tuple[Term, float]]:
+def choose_ages(sample: Sample, matrix: Floats) -> Gains:
     """The functions of age that lower the BIC, and hold across machines and across periods."""
-    chosen: list[tuple[Term, float]] = []
+    chosen: Gains = []
     while len(chosen) < _MOST_AGE_TERMS:
         if matrix.shape[1] * _COSTS_PER_COLUMN > np.count_nonzero(sample.outcome):
             break

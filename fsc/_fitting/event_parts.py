@@ -1,6 +1,7 @@
 """The parts of a fit that say how machines fail, and at what cost."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import distinct_rows
-from fsc._errors import ModelError
+from fsc._errors import FscError, ModelError
 from fsc._fitting.cost_fit import CostData, FittedCosts, fit_costs
 from fsc._fitting.cost_index import IndexSource, last_day, read_index, tell_money
 from fsc._fitting.cost_regression import COST_FAMILIES, fit_cost
@@ -16,13 +17,15 @@ from fsc._fitting.cost_trend import Dating, LoggedCosts
 from fsc._fitting.job import Job
 from fsc._fitting.logit_fit import fit_types
 from fsc._fitting.samples import Sample
+from fsc._fitting.term_search import factors_among, steps_of, thinned, with_terms
+from fsc._fitting.type_choice import choose_type_factors
 from fsc._formulas.coding import code_formula
 from fsc._formulas.design import Design, require_independent
 from fsc._formulas.formula import Formula
 from fsc._formulas.history_terms import AGE
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
-from fsc._notes import note, warn
+from fsc._notes import collect, note, warn
 from fsc._process.costs import Cost
 from fsc._process.event_types import ALL_OTHERS, Kind, by_label, kind_of_events
 from fsc._process.logit import TypeLogit
@@ -69,14 +72,38 @@ def fit_type_part(job: Job, kinds: Sequence[Kind], formula: Formula) -> TypeLogi
         if labels:
             note("The log has one minor failure type, so the model has no type logit.")
         return None
-    line = job.fleet._timeline
-    kind = kind_of_events(job.fleet, kinds)
-    is_minor = (kind >= 0) & (kind < len(labels))
-    instant = line.events.instant[is_minor]
-    variables = job.fleet._variables(formula.variables)
-    sample = Sample(kind[is_minor], line.machine[instant], variables.iloc[instant])
-    fit = partial(_fit_types, sample, labels, distinct_rows(variables)[1], job.robust)
+    sample, profiles = _type_sample(job.fleet, kinds, formula)
+    fit = partial(_fit_types, sample, labels, profiles, job.robust)
     return fit(job.choose("types", formula, fit))
+
+
+def choose_type_part(job: Job, kinds: Sequence[Kind], candidates: Formula) -> TypeLogit | None:
+    """The type logit on those of the ``candidates`` that the failures give evidence for."""
+    labels = tuple(kind.label for kind in kinds if kind.role == Role.MINOR)
+    candidates = factors_among(candidates, random=False)
+    if len(labels) > 1 and candidates.terms:
+        sample, profiles = _type_sample(job.fleet, kinds, candidates)
+        code = partial(_coded, variables=profiles, option="--types")
+        # A type that some level never has is a finding here, and no fault of a user's formula.
+        with collect(silent=True), suppress(FscError):
+            chosen = choose_type_factors(thinned(sample), candidates, code)
+            formula = with_terms(candidates, [term for term, _ in chosen])
+            logit = fit_types(sample, labels, code(formula), job.robust)
+            job.steps += steps_of("types", chosen)
+            return logit
+    return fit_type_part(job, kinds, Formula())
+
+
+def _type_sample(
+    fleet: Fleet, kinds: Sequence[Kind], formula: Formula
+) -> tuple[Sample, pd.DataFrame]:
+    """The minor failures' types, and all the values that the formula's variables take."""
+    line, kind = fleet._timeline, kind_of_events(fleet, kinds)
+    is_minor = (kind >= 0) & (kind < sum(kind.role == Role.MINOR for kind in kinds))
+    instant = line.events.instant[is_minor]
+    variables = fleet._variables(formula.variables)
+    sample = Sample(kind[is_minor], line.machine[instant], variables.iloc[instant])
+    return sample, distinct_rows(variables)[1]
 
 
 def fit_cost_part(

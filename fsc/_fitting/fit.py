@@ -38,7 +38,7 @@ def fit(
     *,
     auto: bool = False,
     failures: str | None = None,
-    types: str = "1",
+    types: str | None = None,
     costs: str | Mapping[str, str] | None = None,
     overhauls: str = "1",
     baseline: str | None = None,
@@ -63,7 +63,8 @@ def fit(
             ``notes`` say what was chosen. Without it the model is the paper's.
         failures: Right-hand side for minor failures, such as ``"country + log(load) + had(f3)"``.
             By default none, or under ``auto`` every column that is fixed per machine.
-        types: Right-hand side for the type of a minor failure.
+        types: Right-hand side for the type of a minor failure. By default none, or under ``auto``
+            the factors by which the mix of types differs.
         costs: Right-hand side for all costs, or one by label with ``"*"`` for the others. It may
             use ``age()``. By default none, or under ``auto`` the terms that the costs show.
         overhauls: Right-hand side for catastrophic failures, without history covariates.
@@ -103,7 +104,7 @@ def fit(
         job = Job(fleet, robust, select, n_jobs)
         chooser = Auto(job, failures) if auto else None
         minor_formula = chooser.candidates if chooser else job.parse(failures or "1")
-        type_formula, overhaul_formula = job.parse(types), job.parse(overhauls)
+        type_formula, overhaul_formula = job.parse(types or "1"), job.parse(overhauls)
         if any(map(parse_history, overhaul_formula.variables)):
             raise ModelError(f"--overhauls '{overhauls}' uses a history covariate. Leave it out.")
         written = by_label(fleet, {} if costs is None else costs, "--costs")
@@ -127,7 +128,10 @@ def fit(
 
         recipe = Recipe(minor_formula, baseline or ("auto" if auto else "linear"), frailty)
         intensities = chooser.timing(timing, recipe) if chooser else timing(recipe, None)
-        type_logit = fit_type_part(job, kinds, type_formula)
+        if chooser and types is None:
+            type_logit = chooser.types(kinds)
+        else:
+            type_logit = fit_type_part(job, kinds, type_formula)
         fitted = (chooser.costs if chooser else fit_cost_part)(
             job, kinds, cost_formulas, families, unit_costs, trend=cost_trend, index=cost_index
         )

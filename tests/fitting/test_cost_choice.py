@@ -23,6 +23,7 @@ def orders(machines=200, each=15, seed=0):
             "born": born,
             "age": age,
             "year": born + age,
+            "event": "a",
             "cost": rng.gamma(4, 25, len(machine)),
             "site": np.array(["north", "south"])[machine % 2],
             "customer": [f"c{i}" for i in machine * 40 // machines],
@@ -34,9 +35,9 @@ def tables(rows):
     def date(years):
         return LAST_DAY + pd.to_timedelta(years * 365.25, "D").dt.round("s")
 
-    log = rows[["machine", "cost"]].assign(date=date(rows["year"]), event="a")
+    log = rows[["machine", "event", "cost"]].assign(date=date(rows["year"]))
     first = rows.drop_duplicates("machine")
-    machines = first.drop(columns=["born", "age", "year", "cost"]).assign(
+    machines = first.drop(columns=["born", "age", "year", "event", "cost"]).assign(
         commissioned=date(first["born"]), observed_until=date(first["born"] + 3)
     )
     return log, machines
@@ -157,3 +158,21 @@ def test_auto_does_not_price_a_level_at_its_one_cheap_cost():
 def test_auto_obeys_the_formula_and_the_family_that_it_is_given():
     rows = orders().eval("cost = cost * (1 + (site == 'south'))")
     assert formula(choose(rows, costs="1", cost_family="lognormal")) == "lognormal ~ 1"
+
+
+def test_auto_prices_a_site_that_has_more_of_the_dear_failures():
+    rows = orders()
+    is_dear = rows.index % 15 < np.where(rows["site"] == "south", 9, 3)
+    rows["event"] = np.where(is_dear, "b", "a")
+    model = choose(rows, unit_cost={"a": 10, "b": 100})
+    prices = fsc.tariff(model, fsc.Contract(1))["price"]
+    assert list(prices) == pytest.approx([4 * 10 + 1 * 100, 2 * 10 + 3 * 100], rel=0.005)
+    assert any("mix of failure types differs by site" in text for text in model.notes)
+    assert not choose(rows, types="1").process.types.design.columns
+
+
+def test_machines_that_each_repeat_one_type_are_no_evidence_for_a_factor():
+    rows = orders()
+    # 56 of the 100 machines in the south have type b, and 44 in the north: a chance split.
+    rows["event"] = np.where(rows["machine"] < np.where(rows["site"] == "south", 112, 88), "b", "a")
+    assert not choose(rows).process.types.design.columns

@@ -12,7 +12,7 @@ from fsc._fitting.auto.rating_fit import fit_rating
 from fsc._fitting.cost_choice import choose_cost_part
 from fsc._fitting.cost_fit import FittedCosts
 from fsc._fitting.cost_index import IndexSource
-from fsc._fitting.event_parts import fit_cost_part
+from fsc._fitting.event_parts import choose_type_part, fit_cost_part
 from fsc._fitting.job import Job
 from fsc._fitting.timing_parts import Recipe
 from fsc._formulas.formula import Formula
@@ -22,6 +22,7 @@ from fsc._process.event_types import Kind
 from fsc._process.fleet_clock import FleetClock
 from fsc._process.intensity import Intensity
 from fsc._process.intervals import Intervals
+from fsc._process.logit import TypeLogit
 from fsc._process.on_fleet import fleet_intervals
 from fsc._process.process import Process
 
@@ -35,7 +36,7 @@ class Auto:
         self._job, self._from_columns = job, failures is None
         self.candidates = candidate_factors(job, failures)
         self._choice: BaselineChoice | None = None
-        self._cost_reasons: Sequence[str] = ()
+        self._cost_reasons: list[str] = []
         self._plain_costs: Mapping[str, Cost] = {}
 
     def timing(self, fit: Callable[[Recipe, Choose | None], Timing], asked: Recipe) -> Timing:
@@ -59,6 +60,14 @@ class Auto:
             )
             return parts
 
+    def types(self, kinds: Sequence[Kind]) -> TypeLogit | None:
+        logit = choose_type_part(self._job, kinds, self.candidates)
+        if logit and logit.design.columns:
+            self._cost_reasons.append(
+                f"The mix of failure types differs by {logit.design.formula}."
+            )
+        return logit
+
     def costs(
         self,
         job: Job,
@@ -81,7 +90,7 @@ class Auto:
             fitted = fit_cost_part(job, kinds, *given, trend=trend, index=index)
             warn(f"--auto could not choose the cost models, so it has the default's. {error}")
             return fitted
-        self._cost_reasons = fitted.reasons
+        self._cost_reasons += fitted.reasons
         if fitted.money or any(cost.variables for cost in fitted.costs.values()):
             with collect(silent=True):
                 plain = fit_cost_part(Job(job.fleet, False, False, 1), kinds, {}, {}, unit_costs)
