@@ -1,7 +1,9 @@
 """Array types, and the grouping of rows that lets equal rows share their work."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Rows = Ints | Bools | slice | list[int]
+Record = TypeVar("Record")
 
 
 def group_rows(columns: Sequence[Any], size: int) -> tuple[Ints, Ints]:
@@ -95,3 +99,21 @@ def chunks(size: int, step: float) -> Iterator[slice]:
     step = max(int(step), 1)
     for start in range(0, size, step):
         yield slice(start, min(start + step, size))
+
+
+@lru_cache(maxsize=32)
+def gauss_legendre(count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights on the unit interval."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def take_rows(record: Record, rows: Rows) -> Record:
+    """A dataclass with each of its arrays cut to ``rows``."""
+    arrays = {name: a[rows] for name, a in vars(record).items() if isinstance(a, np.ndarray)}
+    return replace(record, **arrays)  # type: ignore[type-var]
+
+
+def members_of(group: Ints) -> list[Ints]:
+    """The rows of each of the groups 0, 1, ..., in their order."""
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])

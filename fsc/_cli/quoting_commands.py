@@ -1,34 +1,48 @@
 """The commands that work from a saved model."""
 
 from pathlib import Path
-from typing import Any
+
+import click
 
 import fsc
-from fsc._cli.contract_options import AT, CONTRACT, EVENTS, RISK, make_contract, whom_to_quote
+from fsc._cli.contract_options import (
+    AT,
+    CONTRACT,
+    CONTRACT_OR_GRID,
+    EVENTS,
+    RISK,
+    WHICH,
+    make_contract,
+    time,
+    whom_to_quote,
+)
 from fsc._cli.options import FORMAT, PARALLEL, OptionGroup, Options, choice, option, pairs, split_at
 from fsc._cli.reading_options import FILE, LOG
 from fsc._cli.running import command
 from fsc._cli.screen import Screen
 from fsc._cli.steps import load_model, model_argument, output, write_table
+from fsc._notes import note
 
 
 @EVENTS
+@WHICH
 @AT
 @OptionGroup(
     "Options",
-    option("--period", "TIME", "Give the price and the level fee by period.", type=float),
+    option("--period", "TIME", "Prices and fees by month, quarter, year or this time.", type=time),
 )
 @FORMAT
-@CONTRACT
+@CONTRACT_OR_GRID
 @RISK
 @LOG
 @FILE
 @PARALLEL
 @model_argument
 @command(
+    "fsc quote model.json --duration 36months --events events.csv --machine F-1042",
     "fsc quote model.json --duration 2 --machines new-orders.csv --format csv",
-    "fsc quote paper --duration 5 --deductible 50 --risk",
-    "fsc quote paper --duration 5 --discount-rate 0.04 --period 1",
+    "fsc quote paper --duration 5 --usage-rate 2500 --usage-limit 10000 --warranty 1",
+    "fsc quote paper --duration 5 --discount-rate 0.04 --period year",
 )
 def quote(screen: Screen, options: Options) -> None:
     """Price contracts from a saved model.
@@ -36,19 +50,43 @@ def quote(screen: Screen, options: Options) -> None:
     Prices every profile, the rows of --machines or the machines of --events. MODEL is
     a model file, or the word 'paper'.
     """
-    contract, model = make_contract(options), load_model(options)
-    whom, settings = whom_to_quote(options, model), RISK.given(options) | PARALLEL.given(options)
-    if options["at"] and (whom["machines"] is not None or options["period"] is not None):
-        raise fsc.ContractError("--at lists profiles. Leave out --machines, --events and --period.")
-    if options["period"] is not None:
-        if {*settings} - {"paths", "seed"}:
-            raise fsc.ContractError("--period gives prices and fees only. Quote the risk apart.")
-        table = fsc.price_by_period(model, contract, period=options["period"], **whom, **settings)
-    elif options["at"]:
-        settings.setdefault("ci", False)
-        table = fsc.tariff(model, contract, at=options["at"], **settings)
+    durations, period = options["durations"], options["period"]
+    if options["duration"] is None and not durations:
+        raise click.UsageError("Missing option '--duration'.")
+    if durations and options["duration"] is not None:
+        note("--durations takes the place of --duration.")
+    contract = make_contract(options | ({"duration": durations[0]} if durations else {}))
+    model = load_model(options)
+    whom = whom_to_quote(options, model)
+    settings = RISK.given(options) | PARALLEL.given(options) | WHICH.given(options)
+    settings |= {"durations": durations} if durations else {}
+    if options["at"]:
+        if whom["machines"] is not None or options["machine"]:
+            raise fsc.ContractError(
+                "--at lists profiles. Leave out --machines, --events and --machine."
+            )
+        from fsc._contracts.profiles import profile_frame
+
+        whom = {"machines": profile_frame(model.process, options["at"])} if period else {}
+    if period is not None:
+        if stray := {*settings} - {"paths", "seed", "machine", "age", "by_type"}:
+            name = min(stray).replace("_", "-").replace("levels", "level")
+            raise fsc.ContractError(
+                f"--period gives prices and fees only. Quote with --{name} apart."
+            )
+        screen.result(fsc.price_by_period(model, contract, period=period, **whom, **settings))
+        return
+    if options["at"]:
+        table = fsc.tariff(model, contract, at=options["at"], **{"ci": False, **settings})
     else:
         table = fsc.quote(model, contract, **whom, **settings)
+    if len(table) == 1 and screen.form == "table":
+        from fsc._cli.single_quote import show_quote
+
+        show_quote(screen, model, contract, table, whom.get("machines"))
+        return
+    if "premium" not in table and table["price"].notna().any():
+        note("These are expected costs, with no loading. Add one with --principle and --loading.")
     screen.result(table)
 
 
@@ -85,7 +123,7 @@ def optimize(screen: Screen, options: Options) -> None:
     screen.result(search(model, contract, **whom_to_quote(options, model)))
 
 
-def _values(text: str) -> list[Any]:
+def _values(text: str) -> list[float] | list[str]:
     pieces = split_at(",")(text)
     try:
         return [float(piece) for piece in pieces]

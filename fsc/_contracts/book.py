@@ -1,144 +1,236 @@
-"""Matching a contract and some machines to a model."""
+"""Contracts on machines, matched to a model."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from fsc import _limits
-from fsc._arrays import Floats, Ints, group_rows
-from fsc._contracts.contract import Contract
-from fsc._contracts.machines_to_quote import machine_frame
+from fsc._arrays import Floats, Ints, group_rows, sum_by
+from fsc._contracts.calendar_time import Units
+from fsc._contracts.cases import Cases
+from fsc._contracts.contract import USAGE_TERMS, Contract, flag, in_log_units
+from fsc._contracts.extrapolation import warn_if_far
+from fsc._contracts.machines_to_quote import (
+    DETECTED,
+    FileFormat,
+    MachineSource,
+    Quoted,
+    machines_to_quote,
+)
+from fsc._contracts.possibilities import draw_cases
 from fsc._contracts.terms import Terms
+from fsc._contracts.unknowns import possible_machines
+from fsc._contracts.visit_terms import snapped, visit_schedule
 from fsc._errors import ContractError, ModelError
-from fsc._history.log import Role
 from fsc._model.model import Model
 from fsc._notes import note, warn
-from fsc._process.machines import Machines
-from fsc._process.visits import Schedule
+from fsc._process.process import Process
 from fsc._words import counted
 
-_SNAP = 0.02
-_FAR_AGE = 1.5
-_FAR_SHARE = 0.25
+# The terms that cost nothing to vary by row. Rows that differ in any other are priced apart.
+ROW_TERMS = (
+    *("duration", "starts_after", "warranty", "warranty_usage", "limit"),
+    *("usage_rate", "usage_limit", "pm_interval", "pm_visits", "pm_usage"),
+)
 
 
 @dataclass(frozen=True)
 class Book:
-    """Contracts to price: the same terms for machines that each have a state and a horizon."""
+    """A row per contract. One whose machine is not fully known has several possible cases."""
 
     model: Model
-    terms: Terms
-    machines: Machines
-    schedule: Schedule
-    horizon: Floats  # At most the contract's duration.
+    quoted: Quoted
+    all_terms: tuple[Terms, ...]
+    cases: Cases
+    contract: Ints  # For each case, in rising order.
+    weight: Floats  # Each case's probability.
+    own: Mapping[str, ArrayLike]  # The terms that differ by row, as ``make_book`` got them.
 
     def __len__(self) -> int:
-        return len(self.machines)
+        return len(self.quoted)
 
-    def take(self, rows: Any) -> "Book":
-        return replace(
-            self,
-            machines=self.machines.take(rows),
-            schedule=self.schedule.take(rows),
-            horizon=self.horizon[rows],
-        )
+    @property
+    def terms(self) -> Terms:
+        """Of a book whose rows differ in ``ROW_TERMS`` alone."""
+        (terms,) = self.all_terms
+        return terms
+
+    @property
+    def is_limited(self) -> bool:
+        return bool(np.isfinite(self.cases.limit).any())
+
+    def take(self, rows: Ints | list[int]) -> "Book":
+        rows = np.asarray(rows, dtype=np.int64)
+        first = np.searchsorted(self.contract, rows)
+        count = np.searchsorted(self.contract, rows, side="right") - first
+        contract = np.repeat(np.arange(len(rows)), count)
+        case = np.arange(len(contract)) + (first - np.cumsum(count) + count)[contract]
+        quoted, cases = self.quoted.take(rows), self.cases.take(case)
+        own = {name: pd.Series(values).to_numpy()[rows] for name, values in self.own.items()}
+        return Book(self.model, quoted, self.all_terms, cases, contract, self.weight[case], own)
+
+    def without_log(self) -> "Book":
+        """All that a simulation needs, to be sent to a worker."""
+        return replace(self, quoted=Quoted(self.quoted.frame))
+
+    def mean(self, values: Floats) -> Floats:
+        """From a value per case to one per contract."""
+        return sum_by(self.contract, self.weight * values, len(self))
+
+    def draw_cases(self, contracts: Ints, rng: np.random.Generator) -> Ints:
+        return draw_cases(self.contract, self.weight, contracts, rng)
+
+    def up_to(self, times: Floats) -> "Book":
+        """Each contract cut off at its time from today."""
+        cases = self.cases
+        horizon = np.clip(times[self.contract], cases.start, cases.horizon)
+        paid_from = np.minimum(cases.failures_from, horizon)
+        return replace(self, cases=replace(cases, horizon=horizon, failures_from=paid_from))
+
+    def under(self, process: Process, *, judge_again: bool = False) -> "Book":
+        """The book under other parameters, which may also judge the machines' records anew."""
+        book, quoted = replace(self, model=replace(self.model, process=process)), self.quoted
+        if not (judge_again and quoted.records and quoted.fleet_rows is not None):
+            return book
+        machines, rows = self.cases.machines, quoted.fleet_rows[self.contract]
+        judged = quoted.records.judged_again(process, machines, rows)
+        record = np.where(rows >= 0, judged.expected_failures, machines.expected_failures)
+        machines = replace(machines, expected_failures=record)
+        return replace(book, cases=replace(self.cases, machines=machines))
 
     def distinct(self) -> tuple[Ints, Ints]:
         """Each contract's group among those that are alike, and each group's first."""
-        machines = self.machines
-        keys = [machines.profile, machines.state, machines.overhaul_age, machines.visit_age]
-        keys += [self.schedule.first, self.horizon, self.schedule.visits(self.horizon)]
-        keys.append(machines.multiplier)
-        if self.model.process.frailty_variance:
-            keys += [machines.past_failures, machines.expected_failures]
-        return group_rows(keys, len(self))
+        group, first = self.cases.distinct(self.model.process)
+        if len(self.cases) == len(self):
+            return group, first
+        # Two different mixes of cases have the same mean of random marks with probability 0.
+        marks = np.random.default_rng(0).random(len(first))
+        return group_rows([self.mean(marks[group])], len(self))
 
 
 def open_book(
-    model: Model, contract: Contract, machines: Any, **reading: Any
-) -> tuple[pd.DataFrame, Book]:
-    """The machines as a frame to show, and as a book to price."""
-    check_arguments(model, contract)
-    frame = machine_frame(model, machines, _snapped(model, contract), **reading)
-    return frame, make_book(model, contract, frame)
+    model: Model, contract: Contract, machines: MachineSource, file_format: FileFormat = DETECTED
+) -> Book:
+    return make_book(model, contract, find_machines(model, contract, machines, file_format))
 
 
-def check_arguments(model: Any, contract: Any) -> None:
+def find_machines(
+    model: Model, contract: Contract, machines: MachineSource, file_format: FileFormat = DETECTED
+) -> Quoted:
+    return machines_to_quote(model, machines, usual_interval(model, contract), file_format)
+
+
+def usual_interval(model: Model, contract: Contract) -> float | None:
+    """The schedule that a machine is taken to have kept where its last visit is not given."""
+    duration = contract_for(model, contract).duration
+    return model.pm_interval and snapped(np.array(model.pm_interval), np.array(duration)).item()
+
+
+def contract_for(model: Model, contract: Contract) -> Contract:
+    """The contract in the model's time unit."""
     if not isinstance(model, Model):
         raise ModelError(f"Expected a model from fsc.fit or fsc.load, not {type(model).__name__}.")
-    if not isinstance(contract, Contract):
-        raise ContractError(f"Expected an fsc.Contract(duration=...), not {contract!r}.")
+    return in_log_units(contract, Units.of(model))
 
 
-def make_book(model: Model, contract: Contract, frame: pd.DataFrame) -> Book:
-    machines = Machines.of(model.process, frame)
-    horizon = np.full(len(machines), contract.duration)
+def make_book(
+    model: Model,
+    contract: Contract,
+    quoted: Quoted,
+    own: Mapping[str, ArrayLike] | None = None,
+    *,
+    more_usage: float = 1.0,
+) -> Book:
+    """``own`` has, by the name of a term, each row's value: in the model's units, and checked.
+
+    A row whose value is missing has the contract's. From today on, machines run ``more_usage``
+    times as much as their usage rate says.
+    """
+    contract, process, own = contract_for(model, contract), model.process, own or {}
+    size = len(quoted)
+    columns = {}
+    for name in ROW_TERMS:
+        default = getattr(contract, name)
+        values = np.asarray(own.get(name, np.full(size, np.nan)), dtype=float)
+        columns[name] = np.where(np.isnan(values), np.nan if default is None else default, values)
+    term, all_terms = _group_terms(model, contract, own, size)
+    cases, machines = possible_machines(process, quoted, columns)
+    columns = cases.columns
+    _check_usage_terms(process, contract, columns)
+    meter = quoted.column("meter")[cases.contract]
+    meter = np.where(np.isnan(meter), machines.age * machines.usage_rate, meter)
+    rate, start = machines.usage_rate * more_usage, columns["starts_after"]
+    machines = replace(machines, usage_rate=rate)
+    length = np.fmin(columns["duration"], columns["usage_limit"] / rate)
+    warranty = np.fmin(
+        columns["warranty"] - machines.age, (columns["warranty_usage"] - meter) / rate
+    )
     book = Book(
         model,
-        Terms(model.process, contract),
-        machines,
-        _schedule(model, contract, machines),
-        horizon,
+        quoted,
+        all_terms,
+        Cases(
+            machines,
+            visit_schedule(process, machines, cases, length),
+            term[cases.contract],
+            start,
+            horizon=start + length,
+            failures_from=np.clip(np.nan_to_num(warranty), start, start + length),
+            span=start + columns["duration"],
+            limit=np.fmin(columns["limit"], np.inf),
+        ),
+        cases.contract,
+        cases.weight,
+        own,
     )
-    _warn_if_far(book)
+    if not np.isnan(warranty).all():
+        _question_warranty(book)
+    warn_if_far(model, book.cases, book.contract)
     return book
 
 
-def _snapped(model: Model, contract: Contract) -> float | None:
-    """The fleet's interval. The price jumps with the number of visits, so a near miss snaps."""
-    usual = model.pm_interval
-    if usual is None:
-        return None
-    even = contract.duration / max(round(min(contract.duration / usual, 1e15)), 1)
-    return even if abs(usual - even) <= _SNAP * even else usual
+def _group_terms(
+    model: Model, contract: Contract, own: Mapping[str, ArrayLike], size: int
+) -> tuple[Ints, tuple[Terms, ...]]:
+    names = [item.name for item in fields(Contract) if item.name in {*own} - {*ROW_TERMS}]
+    table = pd.DataFrame(
+        {name: pd.Series(own[name], dtype=object).to_numpy() for name in names}, index=range(size)
+    )
+    group, first = group_rows([table[name].map(repr) for name in names], size)
+    rows = (table.iloc[row].dropna().to_dict() for row in first)
+    units = Units.of(model)
+    return group, tuple(Terms(model.process, replace(contract, **row), units) for row in rows)
 
 
-def _schedule(model: Model, contract: Contract, machines: Machines) -> Schedule:
-    interval = contract.pm_interval
-    if model.process.kind_index(Role.VISIT) is None:
-        if contract.pm_visits or (interval or np.inf) < np.inf:
-            raise ContractError(
-                "The model's log had no maintenance visits, so their cost and effect are unknown. "
-                "Leave out --pm-interval and --pm-visits, or name the visits with --maintenance."
-            )
-        interval = np.inf
-    elif interval is None and contract.pm_visits is None:
-        interval = _snapped(model, contract)
-        if interval is None or model.pm_interval is None:
-            raise ContractError("The model has no usual visit interval. Give --pm-interval.")
-        if abs(interval / model.pm_interval - 1) > 1e-9:
-            note(
-                f"The fleet's visit interval {model.pm_interval:.6g} is within 2% of "
-                f"{interval:.6g}, which divides the contract evenly and is used instead."
-            )
-    visits = contract.pm_visits or contract.duration / (interval or np.inf) * (1 - 1e-12)
-    cure = "Check that --duration and --pm-interval are in the log's time unit."
-    _limits.check_limit(visits, _limits.VISITS, "visits in one contract", cure)
-    if contract.pm_visits is not None:
-        return Schedule.evenly(machines, contract.pm_visits, contract.duration)
-    return Schedule.from_last_visit(machines, interval or np.inf)
-
-
-def _warn_if_far(book: Book) -> None:
-    training, machines = book.model.training, book.machines
-    if training is None:
-        return
-    reached = machines.age + book.horizon
-    if (far := reached > _FAR_AGE * training.oldest).any():
-        warn(
-            f"{counted(far.sum(), 'quote')} for ages up to {reached.max():.6g}, far beyond the "
-            f"oldest age in the data ({training.oldest:.6g}): there the price rests on the "
-            "baseline's form, not on experience."
+def _check_usage_terms(process: Process, contract: Contract, columns: dict[str, Floats]) -> None:
+    if "usage_rate" in process.covariates and contract.usage_rate:
+        raise ContractError(
+            "usage_rate is a covariate of this model, so each machine needs its own. Give it with "
+            "the machines or with --at, and leave out --usage-rate."
         )
-    for name in machines.profiles.columns:
-        if (span := book.model.process.variables[name].range) is not None:
-            values = np.asarray(machines.profiles[name], dtype=float)[machines.profile]
-            outside = np.maximum(span[0] - values, values - span[1])
-            if (far := outside > _FAR_SHARE * (span[1] - span[0])).any():
-                warn(
-                    f"{counted(far.sum(), 'quote')} with '{name}' as far out as "
-                    f"{values[outside.argmax()]:g}, where the data run from {span[0]:g} to "
-                    f"{span[1]:g}: the price is an extrapolation."
-                )
+    for name in USAGE_TERMS:
+        if (np.isnan(columns["usage_rate"]) & ~np.isnan(columns[name])).any():
+            raise ContractError(
+                f"{flag(name)} needs a usage rate, and there is none. State one with --usage-rate, "
+                "give the machines a column 'usage_rate', or fit with --meter-col."
+            )
+
+
+def _question_warranty(book: Book) -> None:
+    cases = book.cases
+    if not (cases.failures_from > cases.start).any():
+        note("The warranty has ended when the cover begins, so it changes no price.")
+    elif (whole := book.mean((cases.failures_from >= cases.horizon).astype(float)) > 0.999).any():
+        warn(
+            f"{counted(whole.sum(), 'contract')} within the warranty throughout, so that only "
+            "visits are priced. --warranty is the machine's age at which it ends."
+        )
+
+
+def fixed_interval(book: Book) -> float | None:
+    """The time between visits, if all keep one calendar and none is skipped."""
+    schedule = book.cases.schedule
+    is_fixed = not schedule.is_random.any() and (schedule.interval == schedule.interval[0]).all()
+    return float(schedule.interval[0]) if is_fixed else None

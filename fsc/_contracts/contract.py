@@ -1,39 +1,67 @@
 """The terms of a contract."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from fsc._contracts.calendar_time import CalendarTime, Units, parse_time
 from fsc._errors import ContractError
+from fsc._history.log import UNITS_PER_YEAR
+from fsc._notes import warn
 from fsc._words import as_label, choices
 
 PRINCIPLES = ("expected-value", "standard-deviation", "variance", "exponential", "var", "tvar")
+TIMES = ("duration", "pm_interval", "starts_after", "warranty")
+USAGE_TERMS = ("usage_limit", "pm_usage", "warranty_usage")
+RATES = ("inflation", "discount_rate", "lapse", "fee_index")
 
 
 @dataclass(frozen=True)
 class Contract:
-    """What is promised, and how it is charged. Times and amounts are in the log's units.
+    """What is promised, and how it is charged. Amounts are in the log's currency.
+
+    A time is a number in the log's unit or, where that unit is known, text such as ``"36months"``
+    or a timedelta. Rates are per year for a log of dates or with ``time_unit``, and otherwise per
+    unit of the log's time.
 
     Args:
         duration: The length of the contract.
-        pm_interval: The time between visits, counted from the last one. The default is the
-            fleet's.
+        pm_interval: The time between visits, counted from the last one. By default visits are
+            paid for as they happen in the fleet.
         pm_visits: Instead, this many visits that cut the contract into equal parts.
         cover: The event labels, or the words ``maintenance``, ``minor``, ``catastrophic`` and
             ``failures``, that the contract pays for. The default is all.
         deductible: Taken off each failure's cost.
         event_limit: The most that is paid for one failure, after the deductible.
         limit: The most that is paid in all, before discounting.
-        inflation: The growth of costs per time unit, compounded: 0.03 for 3%.
-        discount_rate: Per time unit, compounded.
+        inflation: The growth of costs from today, compounded: 0.03 for 3%.
+        discount_rate: From today, compounded.
         downtime_cost: By label, the compensation added for each covered failure.
         principle: ``expected-value``, ``standard-deviation``, ``variance``, ``exponential``,
             ``var`` or ``tvar``.
         loading: The principle's parameter; for ``var`` and ``tvar``, the level.
         expenses: An amount per contract.
         commission: A share of the premium.
+        starts_after: The time from today until the cover begins.
+        warranty: Failures up to this age of the machine are someone else's cost.
+        warranty_usage: The warranty ends at this usage, if that comes first.
+        usage_rate: The machine's hours or kilometres per unit of the log's time. The default is
+            its own or, for a new machine, the fleet's mix.
+        usage_limit: The contract ends after this much usage, if that comes first.
+        pm_usage: A visit is due after this much usage, if that comes first.
+        lapse: The rate at which contracts are cancelled: 0.1 leaves 90% after one year.
+        ends_at_catastrophic: The first catastrophic failure is paid, and ends the contract.
+        fee_index: The growth of the periodic fee of ``price_by_period``.
+
+    Examples:
+        >>> contract = fsc.Contract("60months", usage_rate=2500, usage_limit=10_000, warranty=1)
+        >>> machine = {"x1": 0, "x2": 1, "x3": 1, "x4": 0}
+        >>> round(fsc.quote(fsc.paper_model(), contract, machine)["price"].item())
+        821
     """
 
     duration: float
@@ -51,8 +79,29 @@ class Contract:
     loading: float | None = None
     expenses: float = 0.0
     commission: float = 0.0
+    starts_after: float = 0.0
+    warranty: float | None = None
+    warranty_usage: float | None = None
+    usage_rate: float | None = None
+    usage_limit: float | None = None
+    pm_usage: float | None = None
+    lapse: float = 0.0
+    ends_at_catastrophic: bool = False
+    fee_index: float = 0.0
 
     def __post_init__(self) -> None:
+        for name in TIMES:
+            object.__setattr__(self, name, parse_time(getattr(self, name), flag(name)))
+        self._require("starts_after", lambda x: 0 <= x < math.inf, "a time, 0 or more")
+        for name in "warranty", "warranty_usage":
+            self._require(name, lambda x: 0 <= x < math.inf, "0 or more", optional=True)
+        for name in "usage_rate", "usage_limit", "pm_usage":
+            self._require(name, lambda x: 0 < x < math.inf, "a positive number", optional=True)
+        self._require("lapse", lambda x: 0 <= x < 1, "a share below 1, as 0.1 for 10%")
+        if not isinstance(self.ends_at_catastrophic, bool | np.bool_):
+            raise ContractError(
+                f"ends_at_catastrophic is {self.ends_at_catastrophic!r}. Give True or False."
+            )
         self._require("duration", lambda x: 0 < x < math.inf, "a positive time")
         for name in "pm_interval", "event_limit", "limit":
             self._require(name, lambda x: x > 0, "a positive number", optional=True)
@@ -60,14 +109,11 @@ class Contract:
         for name in "deductible", "expenses":
             self._require(name, lambda x: 0 <= x < math.inf, "an amount, 0 or more")
         self._require("commission", lambda x: 0 <= x < 1, "a share below 1, as 0.1 for 10%")
-        for name in "inflation", "discount_rate":
-            self._require(
-                name,
-                lambda x: -1 < x < 1 and abs(math.log1p(x)) * self.duration < math.log(1e4),
-                "a rate per time unit of the log, as 0.03 for 3% a year when time is in years",
-            )
-        if self.pm_interval is not None and self.pm_visits is not None:
-            raise ContractError("--pm-interval and --pm-visits both set the visits. Give one.")
+        for name in "inflation", "discount_rate", "fee_index":
+            self._require(name, lambda x: -1 < x < 1, "a rate, as 0.03 for 3%")
+        for name in "pm_interval", "pm_usage":
+            if getattr(self, name) is not None and self.pm_visits is not None:
+                raise ContractError(f"{flag(name)} and --pm-visits both set the visits. Give one.")
         if self.event_limit and self.limit and self.limit < self.event_limit < math.inf:
             raise ContractError(
                 f"--event-limit {self.event_limit:g} is above --limit {self.limit:g}, which "
@@ -102,10 +148,59 @@ class Contract:
         else:
             self._require("loading", lambda x: 0 <= x < math.inf, "a number, 0 or more")
 
-    def _require(self, name: str, holds: Any, wanted: str, optional: bool = False) -> None:
+    def _require(
+        self, name: str, holds: Callable[[float], bool], wanted: str, optional: bool = False
+    ) -> None:
         value = getattr(self, name)
         if value is None and optional:
             return
-        if isinstance(value, bool) or not isinstance(value, Real) or not holds(value):
-            raise ContractError(f"--{name.replace('_', '-')} is {value!r}. Give {wanted}.")
-        object.__setattr__(self, name, int(float(value)) if name == "pm_visits" else float(value))
+        if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
+            raise ContractError(f"{flag(name)} is {value!r}. Give {wanted}.")
+        if not isinstance(value, CalendarTime):
+            object.__setattr__(
+                self, name, int(float(value)) if name == "pm_visits" else float(value)
+            )
+
+
+def flag(field: str) -> str:
+    return f"--{field.replace('_', '-')}"
+
+
+def in_log_units(contract: Contract, units: Units) -> Contract:
+    """The contract with every time as a plain number in the log's unit."""
+    if not isinstance(contract, Contract):
+        raise ContractError(f"Expected an fsc.Contract(duration=...), not {contract!r}.")
+    times = {name: getattr(contract, name) for name in TIMES}
+    converted: dict[str, Any] = {
+        name: units.convert(time, flag(name))
+        for name, time in times.items()
+        if isinstance(time, CalendarTime)
+    }
+    return replace(contract, **converted) if converted else contract
+
+
+def force_of(contract: Contract, name: str, units: Units) -> float:
+    """A rate of the contract as a continuous one per unit of the log's time."""
+    rate = getattr(contract, name)
+    force = math.log1p(-rate if name == "lapse" else rate) / (units.stated or 1.0)
+    per_year = units.per_year
+    # Against a log in months, 0.03 is 43% a year: more likely a slip than meant.
+    suspect = not units.stated and per_year and per_year > 1 and abs(force) * per_year > 0.15
+    total = abs(force) * (contract.starts_after + contract.duration)
+    unnamed = per_year is None and total > math.log(3)
+    if total >= math.log(1e4) or suspect or unnamed:
+        problem = f"{flag(name)} {rate:g} is per {'year' if units.stated else units.singular} here"
+        cure = "Check it, and the unit of --duration."
+        if not units.stated:
+            count = per_year or (UNITS_PER_YEAR["hours"] if units.plural == "hours" else 12)
+            meant = (
+                f"{abs(math.expm1(force / count)) if rate > 0 else math.expm1(force / count):.4g}"
+            )
+            case = "" if per_year else f" and a year has {count:,.0f} of the log's time units"
+            cure = f"If {rate:g} a year is meant{case}, give {meant}, or refit with --time-unit."
+        factor = f"{math.exp(min(total, 700)):,.3g}"
+        message = f"{problem}, a factor of {factor} over the contract. {cure}"
+        if total >= math.log(1e4) and name != "lapse":
+            raise ContractError(message)
+        warn(message)
+    return force

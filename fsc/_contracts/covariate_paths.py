@@ -1,7 +1,6 @@
 """Reading a table of the covariate values that machines take later."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from fsc._arrays import distinct_rows, run_ends, run_starts
 from fsc._contracts.profiles import whole_numbers
 from fsc._errors import DataError
+from fsc._output import PathLike
 from fsc._process.machines import Changes, Machines
 from fsc._process.process import Process
 from fsc._tables.numbers import require_numbers
@@ -17,7 +17,7 @@ from fsc._words import as_label, find, listed
 
 
 def read_covariate_paths(
-    process: Process, start: Machines, names: np.ndarray, source: Any
+    process: Process, start: Machines, names: np.ndarray, source: pd.DataFrame | PathLike
 ) -> tuple[Machines, Changes]:
     """The machines with the profiles that they reach later added, and when they reach them."""
     wanted = ["machine", "time", *process.covariates]

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats
+from fsc._arrays import Bools, Floats, Ints
+from fsc._contracts.calendar_time import Units
 from fsc._contracts.listed_ages import ListedAges
 from fsc._contracts.listed_columns import ListedColumns
 from fsc._contracts.profiles import contradicts, whole_numbers
@@ -15,6 +16,7 @@ from fsc._history.covariates import MISSING
 from fsc._history.timeline import last_scheduled_visit
 from fsc._model.model import Model
 from fsc._notes import note, warn
+from fsc._process.experience_rating import LEVEL_CHANGE
 from fsc._process.machines import RECORD_COLUMNS, STATE_COLUMNS
 from fsc._process.process import Process
 from fsc._tables.numbers import require_numbers
@@ -48,22 +50,38 @@ def read_listed_machines(
     if found := next(filter(None, map(columns.take, names)), None):
         frame.insert(0, "machine", np.asarray(table.labels(found).astype(object)))
 
-    log_time = model.training.time_unit if model.training else "time"
+    log_time = Units.of(model).column
     age, last_overhaul, last_pm = ListedAges(columns, log_time, reading.get("date_format")).read()
     if (assumed := (np.isnan(last_pm) & (age > 0)).sum()) and pm_interval:
         note(
             f"{counted(assumed, 'machine')} with no last_pm: taken to have had visits on schedule."
         )
-    frame["age"], frame["last_overhaul"] = age, np.nan_to_num(last_overhaul)
-    frame["last_pm"] = np.where(np.isnan(last_pm), last_scheduled_visit(age, pm_interval), last_pm)
-    frame = frame.assign(**_histories(columns, process, age, last_overhaul))
+    histories, not_overhauled = _histories(columns, process, age, last_overhaul)
+    unknown = (age > 0) & ~not_overhauled & process.has_unknown_past
+    frame["age"] = age
+    frame["last_overhaul"] = np.where(unknown, last_overhaul, np.nan_to_num(last_overhaul))
+    frame["last_pm"] = np.where(
+        np.isnan(last_pm), assumed_last_pm(process, age, pm_interval), last_pm
+    )
+    frame = frame.assign(**histories)
     columns.refuse(contradicts(process, frame), "the had(...) and count(...) of one type disagree.")
+    if "in_service" not in frame and (found := columns.take("in_service")):
+        frame["in_service"] = _flags(columns, found) != 0  # As in a file of quotes.
     if process.frailty_variance:
         frame["past_failures"], frame["expected_failures"] = _record(columns, age)
+    if process.rating and (found := columns.take(LEVEL_CHANGE)):
+        frame[LEVEL_CHANGE] = np.nan_to_num(columns.numbers(found), nan=1.0)
     frame = frame.assign(**_usage(columns, process))
     if columns.unused:
         note(f"{table.name}: the model does not use {listed([*map(repr, columns.unused)])}.")
     return frame
+
+
+def assumed_last_pm(process: Process, age: Floats, pm_interval: float | None) -> Floats:
+    """On schedule. Where machines keep different ones, a used machine's is left unknown."""
+    if process.visit_plan:
+        return np.where(age > 0, np.nan, 0.0)
+    return last_scheduled_visit(age, pm_interval)
 
 
 def _covariate(columns: ListedColumns, process: Process, name: str) -> np.ndarray:
@@ -90,23 +108,28 @@ def _covariate(columns: ListedColumns, process: Process, name: str) -> np.ndarra
 
 def _histories(
     columns: ListedColumns, process: Process, age: Floats, last_overhaul: Floats
-) -> dict[str, np.ndarray]:
-    table, histories = columns.table, {}
+) -> tuple[dict[str, Ints], Bools]:
+    """The history covariates, and the machines that are said to have had no overhaul."""
+    histories, not_overhauled = {}, np.zeros(len(age), dtype=bool)
     for item in process.histories:
-        found = columns.take(item.name)
-        if found and {*map(key, table.labels(found).categories)} <= {"true", "false", "yes", "no"}:
-            cells = table.labels(found).astype(object)
-            values = np.array([key(cell) in ("true", "yes") for cell in cells], dtype=float)
-        else:
-            values = columns.numbers(found)
+        values = _flags(columns, columns.take(item.name))
         if item.label is None:
+            not_overhauled |= values == 0
             values = np.fmax(values, last_overhaul > 0)
         elif absent := (np.isnan(values) & (age > 0)).sum():
             note(f"{counted(absent, 'used machine')} with no {item.name}: taken as 0.")
         values = np.nan_to_num(values)
         columns.refuse(values % 1 != 0, f"'{item.name}' is not a whole number. Give 0, 1, ...")
         histories[item.name] = np.minimum(values, item.cap).astype(np.int64)
-    return histories
+    return histories, not_overhauled
+
+
+def _flags(columns: ListedColumns, found: str | None) -> Floats:
+    """Numbers, or the words for yes and no; NaN for a blank."""
+    words = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+    if found and {*map(key, (cells := columns.table.labels(found)).categories)} <= {*words}:
+        return np.array([*(words[key(word)] for word in cells.categories), np.nan])[cells.codes]
+    return columns.numbers(found)
 
 
 def _record(columns: ListedColumns, age: Floats) -> tuple[np.ndarray, Floats]:

@@ -1,11 +1,13 @@
 """What a contract pays for one event: for a simulated cost, and in expectation."""
 
-from typing import Any
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from fsc._arrays import Floats
-from fsc._contracts.contract import Contract
+from fsc._contracts.calendar_time import Units
+from fsc._contracts.contract import RATES, Contract, force_of
 from fsc._errors import ContractError, ModelError
 from fsc._history.log import Role
 from fsc._notes import note, warn
@@ -26,13 +28,19 @@ _GROUPS = {
 class Terms:
     """A contract's terms, matched to a model's event types."""
 
-    def __init__(self, process: Process, contract: Contract) -> None:
+    def __init__(self, process: Process, contract: Contract, units: Units) -> None:
         self.contract = contract
+        self._force = {name: force_of(contract, name, units) for name in RATES}
         self.has_costs = bool(process.costs)
         self.covered = self._covered(process)
         kinds = process.kinds
         self.pays = [k.label in self.covered or bool({*k.parts} & self.covered) for k in kinds]
         self.downtime = self._downtime(process)
+        if contract.ends_at_catastrophic and process.catastrophic is None:
+            raise ContractError(
+                "--ends-at-catastrophic needs catastrophic failures, and the model has none. Name "
+                "them with --catastrophic and refit, or leave it out."
+            )
         self.layered = bool(contract.deductible) or (contract.event_limit or np.inf) < np.inf
         self.limit = contract.limit or np.inf
         paid = [kind for kind, pays in zip(kinds, self.pays, strict=True) if pays]
@@ -53,7 +61,7 @@ class Terms:
                 "Leave them out."
             )
         for kind in paid:
-            if self._is_split(kind) and (lone := [p for p in kind.parts if p not in process.costs]):
+            if self.is_split(kind) and (lone := [p for p in kind.parts if p not in process.costs]):
                 raise ContractError(
                     f"--cover takes part of '{kind.label}', whose cost is known only as a total, "
                     f"and {listed(lone)} has no cost alone to split it by. Cover all of it."
@@ -98,32 +106,58 @@ class Terms:
             )
         return np.array([kind.own_or_largest_part(amounts) for kind in process.kinds]) * self.pays
 
-    def _is_split(self, kind: Kind) -> bool:
+    def is_split(self, kind: Kind) -> bool:
         """Whether only some parts are covered of a joint failure known as a total."""
         whole = kind.label in self.covered or {*kind.parts} <= self.covered
         return len(kind.margins) == 1 and not whole
 
-    def weights(self, kind: Kind, rates: Rates) -> list[Any]:
+    def weights(self, kind: Kind, rates: Rates) -> list[Floats | float]:
         """The covered share of each of the kind's margins, by profile and state."""
-        if self._is_split(kind):
+        if self.is_split(kind):
             means = {part: rates.mean(part) + 1e-300 for part in kind.parts}
             return [sum(means[p] for p in means if p in self.covered) / sum(means.values())]
         if kind.label in self.covered or len(kind.margins) == 1:
             return [1.0] * len(kind.margins)
         return [float(part in self.covered) for part in kind.parts]
 
-    def growth(self, time: Any) -> Any:
-        return np.exp(np.log1p(self.contract.inflation) * time) if self.contract.inflation else 1.0
+    def growth(self, time: Floats | float) -> Floats | float:
+        return self._compound(self._force["inflation"], time)
 
-    def discount(self, time: Any) -> Any:
-        rate = self.contract.discount_rate
-        return np.exp(-np.log1p(rate) * time) if rate else 1.0
+    def discount(self, time: Floats | float) -> Floats | float:
+        return self._compound(-self._force["discount_rate"], time)
+
+    def not_lapsed(self, time: Floats | float) -> Floats | float:
+        return self._compound(self._force["lapse"], time)
+
+    def fee_growth(self, time: Floats | float) -> Floats | float:
+        return self._compound(self._force["fee_index"], time)
+
+    @staticmethod
+    def _compound(force: float, time: Floats | float) -> Floats | float:
+        return np.exp(force * time) if force else 1.0
+
+    @property
+    def pace(self) -> float:
+        """How fast time can change what an event is worth; 0 if it cannot."""
+        return sum(abs(self._force[name]) for name in ("inflation", "discount_rate", "lapse"))
+
+    @property
+    def lapse_rate(self) -> float:
+        return -self._force["lapse"]
+
+    def capped(self, limit: float) -> "Terms":
+        """These terms, paying no more than ``limit`` for one failure."""
+        terms = copy(self)
+        event_limit = min(limit, self.contract.event_limit or np.inf)
+        terms.contract = replace(self.contract, event_limit=event_limit, limit=None)
+        terms.layered, terms.limit = True, np.inf
+        return terms
 
     def layer(self, cost: Floats) -> Floats:
         """The part of a failure's cost between the deductible and the limit."""
         return np.clip(cost - self.contract.deductible, 0.0, self.contract.event_limit)
 
-    def expected(self, process: Process, index: int, rates: Rates, time: Any) -> Floats:
+    def expected(self, process: Process, index: int, rates: Rates, time: Floats | float) -> Floats:
         """The discounted mean payment for one event at ``time``, by profile and state."""
         kind = process.kinds[index]
         payment: Floats = np.zeros(rates.risk.shape)
@@ -144,7 +178,7 @@ class Terms:
         return (payment + self.downtime[index]) * self.discount(time)
 
 
-def _label(label: Any, process: Process, option: str) -> str:
+def _label(label: str, process: Process, option: str) -> str:
     try:
         return find_label(label, process.kinds, option)
     except ModelError as error:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from fsc import _limits
-from fsc._arrays import Floats, Ints
+from fsc._arrays import Bools, Floats, Ints, Rows, group_rows
 from fsc._errors import ModelError
 from fsc._history.log import Role
-from fsc._process.clocks import effective_age
+from fsc._process.clocks import Rate, effective_age
 from fsc._process.copula import partner_level
 from fsc._process.machines import Changes, Machines
 from fsc._process.process import Process
@@ -18,6 +18,8 @@ from fsc._process.states import HistoryStates, Rates
 from fsc._process.visits import Schedule
 
 NO_EVENT = -1
+# Ages this close, in logs, share their mean costs. The error goes with its square.
+_AGE_STEP = 0.004
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Step:
     kind: Ints
     profile: Ints  # Up to the event.
     state: Ints
-    ends: np.ndarray
+    ends: Bools
     costs: Floats  # A column for each of the kind's margins; NaN if it has no cost model.
 
 
@@ -45,9 +47,11 @@ class _Paths:
     state: Ints
     overhauled: Floats
     visit_age: Floats
-    first_visit: Floats
-    visits_done: Ints
-    visits: Ints
+    visit: Floats  # The next one; infinite if none is left.
+    slot: Ints  # Its position on the calendar.
+    machine: Ints
+    age: Floats  # At the start.
+    speed: Floats
     overhaul: Floats  # The next catastrophic failure.
     frailty: Floats
     change: Ints  # Position of the next covariate change.
@@ -61,6 +65,7 @@ class Simulator:
     horizon: Floats
     downtime: Floats | None = None  # By kind.
     changes: Changes | None = None
+    fatal_after: Floats | None = None  # A catastrophic failure after this ends the path.
     states: HistoryStates = field(init=False)
     rates: Rates = field(init=False)
 
@@ -70,8 +75,38 @@ class Simulator:
             self, "rates", Rates.of(self.process, self.states, self.machines.profiles)
         )
 
-    def run(self, machine: Ints, rng: np.random.Generator) -> Iterator[Step]:
-        """Follow one path for each entry of ``machine``."""
+    @cached_property
+    def _speed(self) -> Floats:
+        return self.process.speed(self.machines.usage_rate)
+
+    @cached_property
+    def _visits_due(self) -> Ints:
+        return self.schedule.due(self.horizon)
+
+    @cached_property
+    def _gap(self) -> Floats:
+        return self.schedule.gap
+
+    @cached_property
+    def _skips(self) -> bool:
+        return bool((self.schedule.attendance < 1).any())
+
+    def rates_at(self, profile: Ints, age: Floats) -> tuple[Rates, Ints]:
+        """The rates for events at these ages, and each event's row in them."""
+        if not self.process.costs_depend_on_age:
+            return self.rates, profile
+        step = np.round(np.log(np.maximum(age, 1e-300)) / _AGE_STEP)
+        row, first = group_rows([profile, step], len(profile))
+        profiles, ages = (
+            self.machines.profiles.iloc[profile[first]],
+            np.exp(step[first] * _AGE_STEP),
+        )
+        return Rates.at_ages(self.process, self.states, profiles, ages), row
+
+    def run(
+        self, machine: Ints, rng: np.random.Generator, lapse_rate: float = 0.0
+    ) -> Iterator[Step]:
+        """Follow one path for each entry of ``machine``. Each may also stop at ``lapse_rate``."""
         process, machines = self.process, self.machines
         now = _Paths(
             path=np.arange(len(machine)),
@@ -81,9 +116,11 @@ class Simulator:
             state=machines.state[machine],
             overhauled=-machines.overhaul_age[machine],
             visit_age=machines.visit_age[machine],
-            first_visit=self.schedule.first[machine],
-            visits_done=np.zeros(len(machine), dtype=np.int32),
-            visits=self.schedule.visits(self.horizon)[machine],
+            visit=self.schedule.first[machine],
+            slot=np.full(len(machine), -1),
+            machine=machine,
+            age=machines.age[machine],
+            speed=self._speed[machine],
             overhaul=np.empty(len(machine)),
             frailty=machines.multiplier[machine],
             change=self.changes.first[machine] if self.changes else machine,
@@ -91,7 +128,10 @@ class Simulator:
         if variance := process.frailty_variance:
             shape, rate = machines.frailty(variance)
             now.frailty *= rng.gamma(shape[machine], 1 / rate[machine])
+        if lapse_rate:
+            now.end = np.minimum(now.end, rng.exponential(1 / lapse_rate, len(machine)))
         self._draw_overhauls(now, slice(None), rng)
+        self._draw_visits(now, np.arange(len(machine)), rng)
         steps = 0
         while len(now.path):
             steps += 1
@@ -104,9 +144,7 @@ class Simulator:
                 now = _Paths(**{name: values[going] for name, values in vars(now).items()})
 
     def _advance(self, now: _Paths, rng: np.random.Generator) -> Step:
-        process, interval = self.process, self.schedule.interval
-        visit = now.first_visit + now.visits_done * (interval if np.isfinite(interval) else 0)
-        visit = np.where(now.visits_done < now.visits, np.minimum(visit, now.end), np.inf)
+        process, visit = self.process, now.visit
         change = self.changes.time[now.change] if self.changes else np.inf
         failure = self._next_failure(now, rng)
         time = np.minimum(np.minimum(failure, now.overhaul), np.minimum(visit, now.end))
@@ -116,20 +154,22 @@ class Simulator:
         visited = (visit == time) & ~fails & ~breaks
         quiet = ~(fails | breaks | visited)
         ends = quiet & (time == now.end)
+        if self.fatal_after is not None:
+            ends |= breaks & (time > self.fatal_after[now.machine])
 
         kind = np.full(len(time), NO_EVENT, dtype=np.int16)
         kind[fails] = self._draw_types(now.profile[fails], now.state[fails], rng)
         for happens, role in (breaks, Role.CATASTROPHIC), (visited, Role.VISIT):
             if (index := process.kind_index(role)) is not None:
                 kind[happens] = index
-        costs = self._draw_costs(kind, now.profile, now.state, rng)
+        costs = self._draw_costs(kind, now.profile, now.state, now.age + time, rng)
         at_risk_from = np.minimum(now.time, time)
         step = Step(now.path, time, at_risk_from, kind, now.profile, now.state, ends, costs)
 
         now.state = np.where(quiet, now.state, self.states.after[kind, now.state])
         now.overhauled = np.where(breaks, time, now.overhauled)
         now.visit_age = np.where(visited | breaks, time - now.overhauled, now.visit_age)
-        now.visits_done = now.visits_done + visited
+        self._draw_visits(now, np.flatnonzero(visited), rng)
         redraw = breaks
         if self.downtime is not None:
             time = time + np.where(quiet, 0.0, self.downtime[kind])
@@ -150,15 +190,33 @@ class Simulator:
         wear = self.process.minor.wear
         age = effective_age(now.time - now.overhauled, now.visit_age, wear.kappa)
         risk = self.rates.risk[now.profile, now.state] * now.frailty
-        return now.time + _wait(wear.baseline, age, risk, rng)
+        return now.time + _wait(wear.baseline, now.speed * age, risk, rng) / now.speed
 
-    def _draw_overhauls(self, now: _Paths, which: Any, rng: np.random.Generator) -> None:
+    def _draw_overhauls(self, now: _Paths, which: Rows, rng: np.random.Generator) -> None:
         if self.process.catastrophic is None:
             now.overhaul[which] = np.inf
             return
         time, risk = now.time[which], self.rates.overhaul_risk[now.profile[which]]
-        baseline = self.process.catastrophic.wear.baseline
-        now.overhaul[which] = time + _wait(baseline, time - now.overhauled[which], risk, rng)
+        baseline, speed = self.process.catastrophic.wear.baseline, now.speed[which]
+        age = speed * (time - now.overhauled[which])
+        now.overhaul[which] = time + _wait(baseline, age, risk, rng) / speed
+
+    def _draw_visits(self, now: _Paths, which: Ints, rng: np.random.Generator) -> None:
+        """The next visit of paths that start, or that have just had one."""
+        schedule, machine, slot = self.schedule, now.machine[which], now.slot[which] + 1
+        gap, is_first = self._gap[machine], slot == 0
+        if self._skips:
+            slot += rng.geometric(schedule.attendance[machine]) - 1
+        # One that is due at the very end must not be lost to rounding.
+        time = np.minimum(schedule.first[machine] + slot * gap, self.horizon[machine])
+        time[slot >= self._visits_due[machine]] = np.inf
+        if len(rows := np.flatnonzero(schedule.spread[machine])):
+            spread, first = schedule.spread[machine[rows]], is_first[rows]
+            # A stationary process starts at a uniform point of a gap drawn by its length.
+            wait = rng.gamma(1 / spread + first, spread * gap[rows])
+            wait *= np.where(first, rng.random(len(rows)), 1.0)
+            time[rows] = now.visit[which[rows]] + wait
+        now.visit[which], now.slot[which] = time, slot
 
     def _draw_types(self, profile: Ints, state: Ints, rng: np.random.Generator) -> Ints:
         kind = np.zeros(len(profile), dtype=np.int16)
@@ -170,9 +228,9 @@ class Simulator:
         return kind
 
     def _draw_costs(
-        self, kind: Ints, profile: Ints, state: Ints, rng: np.random.Generator
+        self, kind: Ints, profile: Ints, state: Ints, age: Floats, rng: np.random.Generator
     ) -> Floats:
-        process = self.process
+        process, (rates, profile) = self.process, self.rates_at(profile, age)
         costs = np.zeros((len(kind), 2))
         for code, item in enumerate(process.kinds):
             rows = np.flatnonzero(kind == code)
@@ -191,21 +249,21 @@ class Simulator:
                         first = rng.random(len(rows))
                     level = partner_level(copula.theta, first, rng.random(len(rows)))
                     ratio = margin.distribution.quantile(level)
-                cost = ratio * self.rates.positive_mean[margin.label][cell]
+                cost = ratio * rates.positive_mean[margin.label][cell]
                 if margin.zero_design is not None:
-                    cost *= rng.random(len(rows)) >= self.rates.zero_probability[margin.label][cell]
+                    cost *= rng.random(len(rows)) >= rates.zero_probability[margin.label][cell]
                 costs[rows, column] = cost
         return costs
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ModelError(f"--seed is {seed!r}. Give a whole number, 0 or more.") from None
 
 
-def _wait(baseline: Any, age: Floats, risk: Floats, rng: np.random.Generator) -> Floats:
+def _wait(baseline: Rate, age: Floats, risk: Floats, rng: np.random.Generator) -> Floats:
     """The time until the integral of the rate has grown by an exponential draw."""
     with np.errstate(divide="ignore", over="ignore"):  # A frailty can be as good as 0.
         growth = np.minimum(rng.standard_exponential(len(age)) / risk, 1e200)

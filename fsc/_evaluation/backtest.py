@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 
-from fsc._contracts.contract import Contract
-from fsc._errors import ContractError, DataError, ModelError
+from fsc._contracts.calendar_time import Units
+from fsc._contracts.contract import Contract, in_log_units
+from fsc._errors import DataError, ModelError
 from fsc._evaluation.benchmarks import BENCHMARKS
 from fsc._evaluation.evaluation import Evaluation, Split, as_names, check_tariff_names, over_splits
 from fsc._evaluation.tables import Measures
@@ -14,7 +15,7 @@ from fsc._evaluation.tariff_options import Tariff, check_tariffs, default_tariff
 from fsc._evaluation.trial import Trial, run_trial, tell_once
 from fsc._history.fleet import Fleet
 from fsc._notes import collect
-from fsc._pricing.quotes import Extras
+from fsc._pricing.risk_measures import Extras
 from fsc._tables.table import Source
 from fsc._words import key
 from fsc._work import run_tasks
@@ -98,8 +99,7 @@ def backtest(
     arguments = dict(locals())
     if not isinstance(fleet, Fleet):
         raise DataError("backtest takes a Fleet. Read the log first with fsc.read_events(...).")
-    if not isinstance(contract, Contract):
-        raise ContractError(f"Expected an fsc.Contract(duration=...), not {contract!r}.")
+    contract = in_log_units(contract, Units.of(fleet._log))
     splits = _splits(split)
     of_fit = list(backtest.__kwdefaults__ or ())
     shared = {n: arguments[n] for n in of_fit[of_fit.index("auto") :] if arguments[n] is not None}

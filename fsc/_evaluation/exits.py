@@ -19,7 +19,7 @@ from fsc._evaluation.cut import Cut
 from fsc._evaluation.tariff_prices import price_tariff
 from fsc._model.model import Model
 from fsc._notes import collect
-from fsc._pricing.quotes import Extras
+from fsc._pricing.risk_measures import Extras
 
 _CHANCE = 0.02  # "Right after a failure" is as long as this many failures take to come by chance.
 _LEVEL = 0.001

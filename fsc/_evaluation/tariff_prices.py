@@ -1,21 +1,22 @@
 """What a fitted tariff charges for the time that each machine was observed after the split."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints, run_ends, run_starts, sum_by
+from fsc._arrays import Bools, Floats, Ints, run_ends, run_starts, sum_by
 from fsc._contracts.book import Book, make_book
 from fsc._contracts.contract import Contract
-from fsc._contracts.machines_to_quote import machine_frame
-from fsc._engines.renewal.engine import expected_costs
+from fsc._contracts.machines_to_quote import machines_to_quote
+from fsc._engines.computed import expected_flows
 from fsc._errors import ContractError
 from fsc._evaluation.actuals import Window
 from fsc._evaluation.cut import Cut
 from fsc._model.model import Model
 from fsc._notes import collect
-from fsc._pricing.quotes import Extras, price_columns
+from fsc._pricing.quote_columns import price_columns
+from fsc._pricing.risk_measures import Extras
+from fsc._pricing.total_range import total_range
 
 # The earning pattern takes a price per contract and time, so a large fleet gives a sample.
 _PATTERN_CONTRACTS = 5_000
@@ -27,6 +28,15 @@ class TariffPrices:
     book: Book
     price: Floats  # For each machine of the fleet; 0 for one with no contract.
     visits: int
+    expected_cost: Floats  # Likewise, without loading or charges.
+    machines: Ints  # The fleet's machine for each of the book's contracts.
+    whole_cost: Floats  # By contract, with the gaps in the time at risk.
+
+    def total_range(self, kept: Bools) -> tuple[float, float]:
+        """The 95% range for the cost of these of the fleet's machines, as known at the split."""
+        rows = np.flatnonzero(kept[self.machines])
+        whole = total_range(self.book.take(rows), self.whole_cost[rows])
+        return whole.scaled(self.expected_cost[kept].sum() / max(whole.mean, 1e-300)).low_and_high
 
 
 def price_tariff(
@@ -37,37 +47,31 @@ def price_tariff(
     position = np.cumsum(cut.known) - 1
     last = run_ends(run_starts(window.machine))
     machines = window.machine[last]
-    frame = machine_frame(model, cut.past, None).iloc[position[machines]]
-    book = make_book(model, contract, frame)
-
-    def up_to(rows: Ints, horizon: Floats) -> dict[str, Any]:
-        return price_columns(replace(book.take(rows), horizon=horizon), extras)
-
-    whole = up_to(np.arange(len(book)), window.stop[last])
-    price = np.zeros(len(cut.fleet))
-    price[machines] = whole.get("premium", whole["price"])
+    quoted = machines_to_quote(model, cut.past, None, forecast=True).take(position[machines])
+    book = make_book(model, contract, quoted).up_to(window.stop[last])
+    whole = price_columns(book, extras)
+    price, cost = np.zeros((2, len(cut.fleet)))
+    price[machines], cost[machines] = whole.get("premium", whole["price"]), whole["price"]
     visits = whole["pm_visits"].sum()
     # The expected cost of a gap is that up to its end less that up to its start.
     gap_start = np.where(run_starts(window.machine), 0, np.roll(window.stop, 1))
     for sign, edge in (-1, window.start), (1, gap_start):
         if (has := edge > 0).any():
             with collect(silent=True):
-                part = up_to(np.searchsorted(machines, window.machine[has]), edge[has])
-            share = sign / (1 - contract.commission)
-            price += share * sum_by(window.machine[has], part["price"], len(price))
+                rows = np.searchsorted(machines, window.machine[has])
+                part = price_columns(book.take(rows).up_to(edge[has]), extras)
+            change = sign * sum_by(window.machine[has], part["price"], len(price))
+            price, cost = price + change / (1 - contract.commission), cost + change
             visits += sign * part["pm_visits"].sum()
-    return TariffPrices(model, book, price, int(visits))
+    return TariffPrices(
+        model, book, price, round(visits), cost, machines, whole["price"].astype(float)
+    )
 
 
 def earned_shares(book: Book, window: Window, times: Floats) -> Floats:
     """The share of the contracts' expected cost that falls up to each of the rising ``times``."""
     row = np.cumsum(run_starts(window.machine)) - 1
     spans = np.flatnonzero(row % -(-len(book) // _PATTERN_CONTRACTS) == 0)
-    total = np.zeros(len(times))
-    for sign, edge in (1, window.stop), (-1, window.start):
-        horizon = np.minimum(edge[spans, None], times)
-        span, step = np.nonzero(horizon)
-        if len(span):
-            part = replace(book.take(row[spans[span]]), horizon=horizon[span, step])
-            total += sign * sum_by(step, expected_costs(part)[:, 2:].sum(axis=1), len(times))
+    edges = np.clip(np.r_[0.0, times], window.start[spans, None], window.stop[spans, None])
+    total = np.cumsum(expected_flows(book.take(row[spans]), edges).payments.sum(axis=(0, 2)))
     return total / max(total[-1], 1e-300)

@@ -22,7 +22,7 @@ from fsc._history.log import Role
 from fsc._model.model import Model
 from fsc._notes import Note, collect, note, tell, warn
 from fsc._pricing.premium import needs_simulation
-from fsc._pricing.quotes import Extras
+from fsc._pricing.risk_measures import Extras
 from fsc._process.event_types import by_label
 from fsc._words import amount, counted, key, listed
 

@@ -14,6 +14,7 @@ from fsc._fitting.job import Job
 from fsc._fitting.pooling import pool_types
 from fsc._fitting.timing_parts import Recipe, fit_timing
 from fsc._fitting.training import describe_training
+from fsc._fitting.visit_plan_fit import with_visit_plan
 from fsc._formulas.formula import Formula
 from fsc._formulas.history_terms import parse_history
 from fsc._history.fleet import Fleet
@@ -164,7 +165,7 @@ def _assemble(
         fleet.pm_interval,
     )
     HistoryStates(process)  # Refuses a model with too many to price.
-    return process
+    return with_visit_plan(process, fleet)
 
 
 def _check_options(

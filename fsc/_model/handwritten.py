@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,7 @@ def make_model(
 
 def paper_model() -> Model:
     """The true model of the simulated fleet in Deprez, Antonio and Boute. Time is in years."""
-    return make_model(
+    model = make_model(
         baseline={"alpha": 0.5, "kappa": 0.623, "gamma": 0.1},
         failures={"x1": -0.2, "x2": 0.3, "x3": 0.4, "x4": -0.1, "had(f3)": 0.1},
         catastrophic={"rate": 0.2, "shape": 2},
@@ -121,6 +122,7 @@ def paper_model() -> Model:
         covariates=dict.fromkeys(("x1", "x2", "x3", "x4"), (0, 1)),
         pm_interval=1.0,
     )
+    return replace(model, process=replace(model.process, units_per_year=1.0))
 
 
 def as_variable(name: str, given: Any) -> Variable:

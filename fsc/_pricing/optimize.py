@@ -1,7 +1,6 @@
 """The visit schedule that makes a contract cheapest."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,48 +8,67 @@ import pandas as pd
 from fsc._arrays import Floats, Ints
 from fsc._contracts.book import Book, open_book
 from fsc._contracts.contract import Contract
-from fsc._engines.renewal.engine import expected_costs
+from fsc._contracts.machines_to_quote import FileFormat, MachineSource
+from fsc._engines.computed import expected_flows
 from fsc._errors import ContractError
 from fsc._history.log import Role
 from fsc._model.model import Model
 from fsc._notes import note, warn
 from fsc._process.visits import Schedule
 from fsc._words import counted
-from fsc._work import track
+from fsc._work import one_thread, track
 
 _MOST_VISITS = 400
 _RISES_TO_STOP = 3
 _VAGUE_KAPPA = 0.5
 
 
+@one_thread()
 def optimize(
-    model: Model, contract: Contract, machines: Any = None, **reading: Any
+    model: Model,
+    contract: Contract,
+    machines: MachineSource = None,
+    *,
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    date_format: str | None = None,
 ) -> pd.DataFrame:
-    """The number of evenly spaced visits with the lowest break-even price, for each machine.
+    """The number of evenly spaced visits with the lowest expected cost, for each machine.
 
-    The contract's own schedule, by default the fleet's, is today's. The arguments are those of
-    ``quote``.
+    Args:
+        model: From ``fit``, ``load`` or ``make_model``.
+        contract: Its own schedule is today's. By default that is the visits as they really happen.
+        machines: This and the other arguments are those of ``quote``.
 
     Returns:
         The machines' columns, then ``pm_interval``, ``pm_visits``, ``price``, ``current_price``
         and ``saving``. With no visit, the interval is the duration.
+
+    Examples:
+        >>> forklift = {"x1": 0, "x2": 1, "x3": 1, "x4": 0}
+        >>> fsc.optimize(fsc.paper_model(), fsc.Contract(12), forklift)["pm_visits"].item()
+        8
     """
-    frame, book = _open(model, contract, machines, reading)
+    book = _open(
+        model, contract, machines, FileFormat(sheet, separator, decimal, encoding, date_format)
+    )
     curve = _search(book)
     visits, current = curve.argmin(axis=0), _price(book)
     price = curve.min(axis=0)
-    interval = contract.duration / (visits + 1)
+    interval = _length(book) / (visits + 1)
     _doubt_kappa(book, visits, current - price)
     _doubt_interval(model, interval)
-    at_end = book.schedule.visits(book.horizon) > book.schedule.visits(book.horizon * (1 - 1e-6))
-    if at_end.any():
+    schedule, end = book.cases.schedule, book.cases.horizon
+    if (schedule.due(end) > schedule.due(end * (1 - 1e-6))).any():
         note(
             "Today's schedule has a visit at the very end of the contract, and the schedules "
             "searched have none. Part of the saving is that visit, which the next contract misses."
         )
     if (worse := price > current * (1 + 1e-6)).any():
         note(f"For {counted(worse.sum(), 'row')} today's schedule is cheaper than any even one.")
-    return frame.assign(
+    return book.quoted.frame.assign(
         pm_interval=interval,
         pm_visits=visits,
         price=price,
@@ -59,47 +77,80 @@ def optimize(
     )
 
 
+@one_thread()
 def visit_cost_curve(
-    model: Model, contract: Contract, machines: Any = None, **reading: Any
+    model: Model,
+    contract: Contract,
+    machines: MachineSource = None,
+    *,
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    date_format: str | None = None,
 ) -> pd.DataFrame:
-    """The prices that ``optimize`` compares: a row per machine and number of visits."""
-    frame, book = _open(model, contract, machines, reading)
-    curve = _search(book)
-    visits = np.tile(np.arange(len(curve)), len(book))
-    rows = frame.iloc[np.repeat(np.arange(len(book)), len(curve))].reset_index(drop=True)
-    return rows.assign(
-        pm_interval=contract.duration / (visits + 1), pm_visits=visits, price=curve.T.ravel()
+    """The prices that ``optimize`` compares.
+
+    Args:
+        model: This and the other arguments are those of ``optimize``.
+
+    Returns:
+        A row per machine and number of visits, with ``pm_interval``, ``pm_visits`` and ``price``.
+
+    Examples:
+        >>> forklift = {"x1": 0, "x2": 1, "x3": 1, "x4": 0}
+        >>> curve = fsc.visit_cost_curve(fsc.paper_model(), fsc.Contract(12), forklift)
+        >>> curve["pm_interval"].head(3).tolist()
+        [12.0, 6.0, 4.0]
+    """
+    book = _open(
+        model, contract, machines, FileFormat(sheet, separator, decimal, encoding, date_format)
     )
+    curve = _search(book)
+    row, visits = np.divmod(np.arange(curve.size), len(curve))
+    rows = book.quoted.frame.iloc[row].reset_index(drop=True)
+    interval = _length(book)[row] / (visits + 1)
+    return rows.assign(pm_interval=interval, pm_visits=visits, price=curve.T.ravel())
+
+
+def _length(book: Book) -> Floats:
+    return book.mean(book.cases.horizon - book.cases.start)
 
 
 def _open(
-    model: Model, contract: Contract, machines: Any, reading: Any
-) -> tuple[pd.DataFrame, Book]:
-    frame, book = open_book(model, contract, machines, **reading)
+    model: Model, contract: Contract, machines: MachineSource, file_format: FileFormat
+) -> Book:
+    book = open_book(model, contract, machines, file_format)
     visit = model.process.kind_index(Role.VISIT)
     if visit is None or not book.terms.has_costs:
         raise ContractError(
             "A schedule trades the cost of visits against that of failures, and the model lacks "
             "one of them. Refit with --maintenance or --unit-cost."
         )
-    if not book.terms.pays[visit] or np.isfinite(book.terms.limit):
+    if not book.terms.pays[visit] or book.is_limited:
         raise ContractError(
             "The best schedule needs a contract that pays for the visits and has no --limit. "
             "Change --cover, or leave out --limit."
         )
-    return frame, book
+    contract = book.terms.contract
+    if contract.principle or contract.expenses or contract.commission or contract.fee_index:
+        note("Schedules are compared by expected cost, so the loading and charges play no part.")
+    return book
 
 
 def _price(book: Book, visits: int | None = None) -> Floats:
     if visits is not None:
-        schedule = Schedule.evenly(book.machines, visits, book.terms.contract.duration)
-        book = replace(book, schedule=schedule)
-    return expected_costs(book)[:, 2:].sum(axis=1)
+        cases = book.cases
+        evenly = Schedule.evenly(
+            np.full(len(cases), visits), cases.start, cases.horizon - cases.start
+        )
+        book = replace(book, cases=replace(cases, schedule=evenly))
+    return expected_flows(book).price
 
 
 def _search(book: Book) -> Floats:
     """Prices by number of visits, until each machine's has been rising for a while."""
-    today = book.schedule.visits(book.horizon).max()
+    today = book.cases.visits.max()
     curve = []
     for visits in track(range(_MOST_VISITS + 1), _MOST_VISITS, "Comparing schedules"):
         curve.append(_price(book, visits))
@@ -117,14 +168,17 @@ def _doubt_kappa(book: Book, visits: Ints, saving: Floats) -> None:
     """Warn if the advice would lose money at either end of kappa's interval."""
     model = book.model
     if model.process.minor is None or "kappa" not in model.process.minor.terms:
-        warn("The model has no kappa, so visits prevent nothing and the advice is to make none.")
+        warn(
+            "The model has no kappa, so it cannot tell what visits prevent, and finds none the "
+            "cheapest. That is no advice to stop them. --baseline linear estimates kappa."
+        )
         return
     estimates = model.process.minor.estimates
     index = estimates.names.index(("baseline", "kappa"))
     low, high = estimates.table().loc[index, ["conf_low", "conf_high"]]
     reversed_ = np.zeros(len(book), dtype=bool)
     for kappa in {low, high} - {estimates.values[index]}:
-        other = replace(book, model=model.with_parameters({("baseline", "kappa"): kappa}))
+        other = book.under(model.with_parameters({("baseline", "kappa"): kappa}).process)
         current = _price(other)
         for count in np.unique(visits):
             rows = np.flatnonzero((visits == count) & (saving > 0))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fsc._arrays import Floats
+from fsc._arrays import Floats, group_rows, members_of
 from fsc._contracts.book import Book
 from fsc._contracts.contract import Contract
 from fsc._errors import ContractError
+from fsc._formulas.history_terms import AGE
 from fsc._history.log import Role
 from fsc._pricing.outcomes import Outcome
 from fsc._process.states import HistoryStates, Rates
@@ -58,13 +59,19 @@ def premium_columns(contract: Contract, price: Floats, loaded: Floats | None) ->
 def require_finite_exponential(book: Book) -> None:
     """Refuse an exponential premium that is infinite: a simulation would return some number."""
     model, terms, contract = book.model, book.terms, book.terms.contract
-    if contract.principle != "exponential" or not contract.loading or np.isfinite(terms.limit):
+    if contract.principle != "exponential" or not contract.loading or book.is_limited:
         return
-    rates = Rates.of(model.process, HistoryStates(model.process), book.machines.profiles)
-    end = contract.duration
+    profiles, oldest = (
+        book.cases.machines.profiles,
+        (book.cases.machines.age + book.cases.horizon).max(),
+    )
+    if model.process.costs_depend_on_age:
+        profiles = profiles.assign(**{AGE: oldest})
+    rates = Rates.of(model.process, HistoryStates(model.process), profiles)
+    end = float(book.cases.horizon.max())
     pull = contract.loading * max(1.0, terms.growth(end) * terms.discount(end))
     capped = (contract.event_limit or np.inf) < np.inf
-    has_visits = book.schedule.visits(book.horizon).any()
+    has_visits = book.cases.visits.any()
     for index, kind in enumerate(model.process.kinds):
         if not terms.pays[index] or (capped if kind.role != Role.VISIT else not has_visits):
             continue
@@ -80,10 +87,10 @@ def require_finite_exponential(book: Book) -> None:
 
 def _check_frailty(book: Book, rates: Rates, variance: float) -> None:
     """Under gamma frailty the count is negative binomial, whose moments run out too."""
-    model, terms, machines = book.model, book.terms, book.machines
+    model, terms, machines = book.model, book.terms, book.cases.machines
     contract = terms.contract
     assert model.process.minor is not None and contract.loading
-    end = contract.duration
+    end = float(book.cases.horizon.max())
     levels = (np.arange(64) + 0.5) / 64
     excess = np.zeros(rates.risk.shape)
     for index, kind in enumerate(model.process.minor_kinds):
@@ -95,18 +102,22 @@ def _check_frailty(book: Book, rates: Rates, variance: float) -> None:
                 for m, w in zip(kind.margins, weights, strict=True)
             )
             paid = (
-                terms.layer(costs * terms.growth(end / 2)) + terms.downtime[index]
+                terms.layer(np.asarray(costs * terms.growth(end / 2))) + terms.downtime[index]
             ) * terms.discount(end / 2)
             growth = np.expm1(np.minimum(contract.loading * paid, 300)).mean(axis=2)
             excess += rates.risk * rates.shares[:, :, index] * growth
-    schedule = book.schedule
-    integral = model.process.minor.wear.ahead(
-        machines.overhaul_age,
-        machines.visit_age,
-        schedule.first,
-        schedule.interval,
-        book.horizon[:, None],
-    )[:, 0]
+    # Before the frailty, a machine that is never overhauled expects this much of the baseline.
+    schedule, speed = book.cases.schedule, model.process.speed(machines.usage_rate)
+    times = speed * np.array(
+        [machines.overhaul_age, machines.visit_age, schedule.first, book.cases.horizon]
+    )
+    integral, interval = np.empty(len(machines)), speed * schedule.interval
+    for rows in members_of(group_rows([np.round(np.log(interval), 2)], len(machines))[0]):
+        age, visit_age, first, horizon = times[:, rows]
+        ahead = model.process.minor.wear.ahead(
+            age, visit_age, first, interval[rows[0]], horizon[:, None]
+        )
+        integral[rows] = ahead[:, 0] * machines.multiplier[rows]
     if (excess.max(axis=1)[machines.profile] * integral >= machines.frailty(variance)[1]).any():
         raise _infinite(contract, "the number of failures under frailty", "a lower --loading, ")
 

@@ -1,13 +1,14 @@
 """The state of each machine: all that its future depends on."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints, distinct_rows
+from fsc._arrays import Floats, Ints, Rows, distinct_rows, take_rows
 from fsc._history.fleet import visit_age
+from fsc._process.experience_rating import LEVEL_CHANGE
+from fsc._process.frailty import frailty_posterior_mean
 from fsc._process.process import Process
 from fsc._process.states import HistoryStates
 
@@ -31,19 +32,24 @@ class Machines:
     past_failures: Floats
     expected_failures: Floats
     multiplier: Floats  # Of the minor intensity, beside the frailty: the fleet's level and silence.
+    usage_rate: Floats  # Hours or kilometres per unit of time; NaN if unknown.
 
     @classmethod
     def of(cls, process: Process, frame: pd.DataFrame) -> "Machines":
-        """From a frame that ``machine_frame`` or ``profile_frame`` made."""
+        """From a frame of machines to quote, or of profiles."""
+
+        def column(name: str, default: float = 0.0) -> Floats:
+            return frame[name].to_numpy(float) if name in frame else np.full(len(frame), default)
+
         profile, profiles = distinct_rows(frame[process.covariates])
-        numbers = [
-            frame[name].to_numpy(dtype=float) if name in frame else np.zeros(len(frame))
-            for name in (*STATE_COLUMNS, *RECORD_COLUMNS)
-        ]
-        silence = frame[SILENCE].to_numpy(float) if SILENCE in frame else np.ones(len(frame))
-        state = HistoryStates(process).of(frame)
-        numbers.append(process.level * silence)
-        return cls(profiles, profile, state, *numbers)
+        return cls(
+            profiles=profiles,
+            profile=profile,
+            state=HistoryStates(process).of(frame),
+            multiplier=process.level * column(SILENCE, 1.0) * column(LEVEL_CHANGE, 1.0),
+            usage_rate=column("usage_rate", np.nan),
+            **{name: column(name) for name in (*STATE_COLUMNS, *RECORD_COLUMNS)},
+        )
 
     def __len__(self) -> int:
         return len(self.age)
@@ -60,12 +66,16 @@ class Machines:
         """The shape and the rate of each machine's gamma frailty, given its record."""
         return 1 / variance + self.past_failures, 1 / variance + self.expected_failures
 
-    def take(self, rows: Any) -> "Machines":
+    def mean_multiplier(self, variance: float) -> Floats:
+        """What each machine's minor intensity is expected to be multiplied by."""
+        record = frailty_posterior_mean(variance, self.past_failures, self.expected_failures)
+        return self.multiplier * record
+
+    def take(self, rows: Rows) -> "Machines":
         """Some of the machines, with only the profiles that they use."""
         used, profile = np.unique(self.profile[rows], return_inverse=True)
-        arrays = {name: a[rows] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
         profiles = self.profiles.iloc[used].reset_index(drop=True)
-        return replace(self, **{**arrays, "profile": profile, "profiles": profiles})
+        return replace(take_rows(self, rows), profile=profile, profiles=profiles)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,9 @@ from fsc._process.event_types import Kind
 from fsc._process.experience_rating import ExperienceRating
 from fsc._process.intensity import Intensity
 from fsc._process.logit import TypeLogit
+from fsc._process.usage import Usage
 from fsc._process.variables import Variable
+from fsc._process.visit_plan import VisitPlan
 from fsc._words import choices, listed
 
 Part = Intensity | TypeLogit | Cost | Copula
@@ -37,6 +39,8 @@ class Process:
     variables: Mapping[str, Variable]
     pm_interval: float | None
     rating: ExperienceRating | None = None
+    visit_plan: VisitPlan | None = None  # None if every machine is visited each ``pm_interval``.
+    units_per_year: float | None = None  # If the time unit is known.
 
     def __post_init__(self) -> None:
         labels = tuple(kind.label for kind in self.minor_kinds)
@@ -62,8 +66,11 @@ class Process:
         for part in self.minor, self.catastrophic, self.types:
             if part and AGE in part.design.variables:
                 raise ModelError(f"{AGE} is for --costs alone. In a rate, the baseline holds it.")
-        if self.pm_interval is not None and not 0 < self.pm_interval < np.inf:
-            raise ModelError(f"pm_interval is {self.pm_interval}. Give a positive number.")
+        for name in "pm_interval", "units_per_year":
+            if (value := getattr(self, name)) is not None and not 0 < value < np.inf:
+                raise ModelError(f"{name} is {value}. Give a positive number.")
+        if self.visit_plan and not {*self.visit_plan.factors} <= {*self.covariates}:
+            raise ModelError("The visit plan depends on a covariate that the model does not have.")
 
     @cached_property
     def parts(self) -> dict[str, Part]:
@@ -104,6 +111,32 @@ class Process:
     def minor_kinds(self) -> list[Kind]:
         return [kind for kind in self.kinds if kind.role == Role.MINOR]
 
+    def cost_has_history(self, role: Role) -> bool:
+        margins = [name for kind in self.kinds if kind.role == role for name in kind.margins]
+        return any(parse_history(name) for m in margins for name in self.costs[m].variables)
+
+    @property
+    def intensities(self) -> list[Intensity]:
+        return [part for part in (self.minor, self.catastrophic) if part]
+
+    @property
+    def usage(self) -> Usage | None:
+        return self.intensities[0].usage
+
+    def speed(self, usage_rate: Floats) -> Floats:
+        """How fast machines with these usage rates age, against the fleet's typical one."""
+        return self.intensities[0].speed(usage_rate)
+
+    @property
+    def lowest_power(self) -> float:
+        """Below 1, a new machine's rate is infinite; see ``Baseline.power``."""
+        return min(part.wear.baseline.power for part in self.intensities)
+
+    @property
+    def has_unknown_past(self) -> bool:
+        """Whether a used machine may have had overhauls that nobody recorded."""
+        return bool(self.catastrophic and self.catastrophic.unknown_past)
+
     def kind_index(self, role: Role) -> int | None:
         return next((i for i, kind in enumerate(self.kinds) if kind.role == role), None)
 
@@ -127,7 +160,10 @@ class Process:
             return replace(self, copulas={**self.copulas, part.label: part})
         if isinstance(part, TypeLogit):
             return replace(self, types=part)
-        return replace(self, minor=part) if name == "minor" else replace(self, catastrophic=part)
+        if name == "catastrophic":
+            return replace(self, catastrophic=part)
+        overhauls = self.catastrophic and self.catastrophic.following(part)
+        return replace(self, minor=part, catastrophic=overhauls)
 
     def nudged(self) -> Iterator[tuple[str, "Process", float]]:
         """Copies moved a little along each independent error: the part, the copy, the share."""
@@ -156,6 +192,8 @@ class Process:
             "copulas": [copula.to_json() for copula in self.copulas.values()],
             "covariates": [{"name": name, **v.to_json()} for name, v in self.variables.items()],
             "rating": self.rating and self.rating.to_json(),
+            "visit_plan": self.visit_plan and self.visit_plan.to_json(),
+            "units_per_year": self.units_per_year,
         }
 
     @classmethod
@@ -176,4 +214,6 @@ class Process:
             {item["name"]: Variable.from_json(item) for item in entry["covariates"]},
             None if entry["pm_interval"] is None else float(entry["pm_interval"]),
             None if entry["rating"] is None else ExperienceRating.from_json(entry["rating"]),
+            None if entry["visit_plan"] is None else VisitPlan.from_json(entry["visit_plan"]),
+            None if entry["units_per_year"] is None else float(entry["units_per_year"]),
         )

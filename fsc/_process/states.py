@@ -1,50 +1,30 @@
 """The model evaluated for each profile in each state of its history covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 import pandas as pd
 
 from fsc import _limits
-from fsc._arrays import Floats, Ints
+from fsc._arrays import Floats, Ints, take_rows
 from fsc._errors import DataError
+from fsc._formulas.history_terms import AGE
 from fsc._history.log import Role
 from fsc._process.event_types import Kind
 from fsc._process.process import Process
 
 # Names that a quote gives to its own columns, so no covariate can have them.
 QUOTE_COLUMNS = frozenset(
-    [
-        "machine",
-        "age",
-        "last_overhaul",
-        "last_pm",
-        "past_failures",
-        "expected_failures",
-        "credibility",
-        "experience_factor",
-        "price",
-        "price_low",
-        "price_high",
-        "price_std_error",
-        "pm_visits",
-        "pm_interval",
-        "minor_failures",
-        "catastrophic_failures",
-        "maintenance_cost",
-        "minor_cost",
-        "catastrophic_cost",
-        "sd",
-        "premium",
-        "expenses",
-        "commission",
-        "risk_loading",
-        "fee",
-        "period",
-        "saving",
-        "loss_probability",
-    ]
+    {
+        *("machine", "age", "last_overhaul", "last_pm", "past_failures", "expected_failures"),
+        *("credibility", "experience_factor", "level_change", "silence_factor"),
+        *("price", "price_low", "price_high", "price_std_error", "pm_visits", "pm_interval"),
+        *("minor_failures", "catastrophic_failures", "maintenance_cost", "minor_cost"),
+        *("catastrophic_cost", "sd", "premium", "expenses", "commission", "risk_loading"),
+        *("fee", "period", "saving", "loss_probability", "covered_failures"),
+        *("price_per_usage", "excess_usage_rate"),
+    }
 )
 
 
@@ -63,6 +43,8 @@ class HistoryStates:
         self.values = np.array(list(np.ndindex(self._sizes)), dtype=np.int64)
         # after[k, s] is the state that an event of kind k leaves a machine in.
         self.after = np.array([self._index(self.values + self._hits(k)) for k in process.kinds])
+        overhaul = process.kind_index(Role.CATASTROPHIC)
+        self.after_overhaul = np.arange(len(self)) if overhaul is None else self.after[overhaul]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -75,6 +57,17 @@ class HistoryStates:
         if not self.histories:
             return np.zeros(len(values), dtype=np.int64)
         return np.ravel_multi_index(tuple(values.T), self._sizes, mode="clip")
+
+    def generator(self, rates: "Rates") -> Floats:
+        """``Q[profile, from, to]``: how minor failures move a machine, per baseline failure."""
+        size = len(self)
+        generator = np.zeros((len(rates.risk), size, size))
+        for shares, after in zip(np.moveaxis(rates.shares, 2, 0), self.after, strict=False):
+            moving = np.flatnonzero(after != np.arange(size))
+            flow = (rates.risk * shares)[:, moving]
+            generator[:, moving, after[moving]] += flow
+            generator[:, moving, moving] -= flow
+        return generator
 
     def of(self, frame: pd.DataFrame) -> Ints:
         return self._index(frame[[item.name for item in self.histories]].to_numpy(dtype=np.int64))
@@ -96,6 +89,8 @@ class Rates:
         columns = {name: np.repeat(np.asarray(profiles[name]), shape[1]) for name in profiles}
         for item, values in zip(states.histories, states.values.T, strict=True):
             columns[item.name] = np.tile(values, shape[0])
+        if process.costs_depend_on_age:
+            columns.setdefault(AGE, np.ones(prod(shape)))  # See ``at_ages``.
         frame = pd.DataFrame(columns, index=pd.RangeIndex(prod(shape)), copy=False)
         minor, overhaul, costs = process.minor, process.catastrophic, process.costs
         shares = np.ones((*shape, len(process.minor_kinds)))
@@ -113,6 +108,20 @@ class Rates:
                     "Check that these covariates are in the units of the log."
                 )
         return rates
+
+    def take(self, rows: Ints) -> "Rates":
+        return replace(
+            take_rows(self, rows),
+            positive_mean={name: values[rows] for name, values in self.positive_mean.items()},
+            zero_probability={name: values[rows] for name, values in self.zero_probability.items()},
+        )
+
+    @classmethod
+    def at_ages(
+        cls, process: Process, states: HistoryStates, profiles: pd.DataFrame, ages: Floats
+    ) -> "Rates":
+        """For a process whose costs depend on age: each of ``profiles`` at its own age."""
+        return cls.of(process, states, profiles.assign(**{AGE: ages}))
 
     def mean(self, name: str) -> Floats:
         return self.positive_mean[name] * (1 - self.zero_probability[name])

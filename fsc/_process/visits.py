@@ -1,47 +1,146 @@
 """When the coming maintenance visits fall."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints
+from fsc._arrays import Bools, Floats, Ints, Rows, gauss_legendre, take_rows
 from fsc._history.timeline import TIME_TOLERANCE
+from fsc._process.distributions import Gamma, limited_mean
 from fsc._process.machines import Machines
+
+_SKIPS_FOLLOWED = 10
+_WAIT_NODES = 8
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Visits at ``first + j * interval`` from now, at most ``most`` of them."""
+    """Each machine's visits, in time from today. They follow a calendar, or are irregular.
 
-    interval: float  # Infinite for no visits.
+    On a calendar, visits are due at ``first + j * interval``, at most ``most`` of them, and each
+    takes place with probability ``attendance``. Irregular visits are a stationary renewal process
+    from the time ``first`` on, with gamma gaps of mean ``interval``.
+    """
+
+    interval: Floats  # Infinite for no visits.
     first: Floats
     slack: Floats  # The rounding error in ``first``.
-    most: float = np.inf
+    most: Floats
+    attendance: Floats
+    spread: Floats  # The squared coefficient of variation of irregular gaps; 0 on a calendar.
 
     @classmethod
-    def from_last_visit(cls, machines: Machines, interval: float) -> "Schedule":
+    def from_last_visit(
+        cls,
+        machines: Machines,
+        interval: Floats | float,
+        attendance: Floats | float = 1.0,
+        spread: Floats | float = 0.0,
+    ) -> "Schedule":
         """Visits keep their calendar. One that was due by now and is not recorded was missed."""
+        interval, attendance, spread = (
+            np.broadcast_to(np.asarray(x, float), len(machines))
+            for x in (interval, attendance, spread)
+        )
         slack = 1e-3 * TIME_TOLERANCE * machines.age
-        if np.isinf(interval):
-            return cls(interval, np.full(len(machines), np.inf), slack)
-        waited = machines.age - machines.last_pm
-        due = np.floor((waited + slack) / interval + TIME_TOLERANCE) + 1
-        return cls(interval, np.minimum(due * interval - waited, interval), slack)
+        gap, waited = _finite(interval), machines.age - machines.last_pm
+        due = np.floor((waited + slack) / gap + TIME_TOLERANCE) + 1
+        # A renewal process that starts when the machine is new has, by time t, had about
+        # (t - gap * (1 - spread) / 2) / gap visits.
+        first = np.where(
+            spread > 0,
+            np.maximum(gap * (1 - spread) / 2 - machines.age, 0.0),
+            np.minimum(due * gap - waited, gap),
+        )
+        never = np.isinf(interval)
+        most = np.broadcast_to(np.inf, len(machines))
+        return cls(
+            interval, np.where(never, np.inf, first), slack, most, attendance, spread * ~never
+        )
 
     @classmethod
-    def evenly(cls, machines: Machines, visits: int, duration: float) -> "Schedule":
-        """``visits`` that cut the contract into equal parts, with none at its end."""
-        interval = duration / (visits + 1) if visits else np.inf
-        return cls(interval, np.full(len(machines), interval), np.zeros(len(machines)), visits)
+    def evenly(cls, visits: Floats, start: Floats, duration: Floats) -> "Schedule":
+        """``visits`` that cut ``(start, start + duration]`` into equal parts, with none at its end.
 
-    def visits(self, horizon: Floats | float) -> Ints:
-        """The number of visits up to ``horizon``, one at the very end included."""
-        if np.isinf(self.interval):
-            return np.zeros(len(self.first), dtype=np.int64)
-        reach = horizon * (1 + TIME_TOLERANCE) + self.slack - self.first
-        most = min(self.most, 1e15)
-        return np.clip(np.floor(reach / self.interval) + 1, 0, most).astype(np.int64)
+        Before ``start`` the machine is visited at the same pace.
+        """
+        interval = np.where(visits > 0, duration / (visits + 1), np.inf)
+        earlier = np.ceil(start / interval - TIME_TOLERANCE)
+        first = start + interval - earlier * _finite(interval)
+        none = np.zeros(len(visits))
+        return cls(interval, first, none, visits + earlier, none + 1, none)
 
-    def take(self, rows: Any) -> "Schedule":
-        return replace(self, first=self.first[rows], slack=self.slack[rows])
+    @property
+    def gap(self) -> Floats:
+        """The interval, with a number that is safe in arithmetic where there are no visits."""
+        return _finite(self.interval)
+
+    @property
+    def irregular(self) -> Bools:
+        return self.spread > 0
+
+    @property
+    def is_random(self) -> Bools:
+        return self.irregular | (self.attendance < 1)
+
+    def due(self, times: Floats) -> Ints:
+        """The visits on the calendar up to each time, one at that very time included.
+
+        ``times`` has the machines on its last axis.
+        """
+        reach = times * (1 + TIME_TOLERANCE) + self.slack - self.first
+        count = np.clip(np.floor(reach / self.gap) + 1, 0, np.minimum(self.most, 1e15))
+        return (count * ~self.irregular).astype(np.int64)
+
+    def irregular_visits(self, times: Floats) -> Floats:
+        """The expected number of irregular visits up to each time."""
+        return np.maximum(times - self.first, 0.0) / self.gap * self.irregular
+
+    def expected(self, times: Floats) -> Floats:
+        """The expected number of visits up to each time."""
+        return self.attendance * self.due(times) + self.irregular_visits(times)
+
+    def last_on_calendar(self, time: Floats) -> tuple[Floats, Floats]:
+        """When the last visit before ``time`` may have been, and with what probabilities.
+
+        The possibilities are on the first axis, and minus infinity is no visit since today. The
+        last ``j`` were skipped with probability ``(1 - attendance)**j * attendance``.
+        """
+        due, kept = self.due(time), self.attendance
+        skipped = np.arange(1.0 if kept.min() == 1 else min(due.max(), _SKIPS_FOLLOWED) + 1.0)[
+            :, None
+        ]
+        chance = kept * (1 - kept) ** skipped
+        chance[-1] = (1 - kept) ** skipped[-1]
+        index = due - 1 - skipped
+        index[-1] -= (1 - kept) / kept  # Longer runs of skipped visits, at their mean.
+        return np.where(index >= 0, self.first + index * self.gap, -np.inf), chance
+
+    def last_irregular(self, time: Floats) -> tuple[Floats, Floats]:
+        """As ``last_on_calendar``, for machines whose irregular visits have one spread."""
+        waits, below = _time_since_visit(float(self.spread[0]))
+        visited = np.interp((time - self.first) / self.gap, waits, below)
+        # Gauss nodes in the probability, crowded at both ends, where the rate changes fastest.
+        x, weights = (values[:, None] for values in gauss_legendre(_WAIT_NODES))
+        wait = np.interp(visited * x**2 * (3 - 2 * x), below, waits) * self.gap
+        chance = visited * weights * 6 * x * (1 - x)
+        return np.vstack([time - wait, 0 * time - np.inf]), np.vstack([chance, 1 - visited])
+
+    def take(self, rows: Rows) -> "Schedule":
+        return take_rows(self, rows)
+
+
+def _finite(interval: Floats) -> Floats:
+    return np.where(np.isinf(interval), 1.0, interval)
+
+
+@lru_cache(maxsize=8)
+def _time_since_visit(spread: float) -> tuple[Floats, Floats]:
+    """The distribution of the time ``B`` since the last visit, for gaps ``G`` of mean 1.
+
+    In a stationary renewal process, ``P(B <= b) = E[min(G, b)]``.
+    """
+    gaps = Gamma(1 / spread)
+    waits = gaps.quantile(np.array(1 - 1e-7)) * np.linspace(0, 1, 2000) ** 2
+    return waits, limited_mean(gaps, np.ones(len(waits)), waits)

@@ -35,9 +35,11 @@ def terms(contract: Contract, unit: TimeUnit, interval: float | None = None) -> 
     elif contract.pm_visits:
         visits = f"{counted(contract.pm_visits, 'visit')}, evenly spaced, with none at the end."
     elif interval is None:
-        visits = "At the fleet's usual interval, if it has one."
+        visits = "As they happen in the fleet."
     else:
         visits = f"One every {unit.span(interval)}. A visit that is due on the last day counts."
+    if contract.pm_usage:
+        visits += f" One is due after {_exact(contract.pm_usage)} of usage at the latest."
     cover = f"Only {', '.join(contract.cover)}." if contract.cover else "Every event, in full."
     limited = contract.deductible or contract.event_limit or contract.limit
     items = [
@@ -45,6 +47,7 @@ def terms(contract: Contract, unit: TimeUnit, interval: float | None = None) -> 
         ("Maintenance visits", visits),
         ("Cover", cover.replace(", in full.", ".") if limited else cover),
     ]
+    items += _time_and_usage(contract, unit)
     for name, amount, meaning in (
         ("Deductible", contract.deductible, "per failure"),
         ("Limit per failure", contract.event_limit, "after the deductible"),
@@ -56,9 +59,15 @@ def terms(contract: Contract, unit: TimeUnit, interval: float | None = None) -> 
     ):
         if amount and np.isfinite(amount):
             items.append((name, f"{money(amount)} {meaning}."))
-    for name, rate in ("Inflation", contract.inflation), ("Discount rate", contract.discount_rate):
+    for name, rate in (
+        ("Inflation", contract.inflation),
+        ("Discount rate", contract.discount_rate),
+        ("Cancellations", contract.lapse),
+        ("Rise of the fee", contract.fee_index),
+    ):
         if rate:
-            items.append((name, f"{_exact(100 * rate)}% per {unit.singular}, compounded."))
+            per = "year" if unit.rates_per_year else unit.singular
+            items.append((name, f"{_exact(100 * rate)}% per {per}, compounded."))
     if contract.principle and contract.loading is not None:
         words = {"loading": _exact(contract.loading), "share": f"{_exact(100 * contract.loading)}%"}
         items.append(("Risk loading", _PRINCIPLES[contract.principle].format(**words)))
@@ -66,6 +75,28 @@ def terms(contract: Contract, unit: TimeUnit, interval: float | None = None) -> 
         items.append(("Expenses", f"{money(contract.expenses)} per contract."))
     if contract.commission:
         items.append(("Commission", f"{_exact(100 * contract.commission)}% of the premium."))
+    return items
+
+
+def _time_and_usage(contract: Contract, unit: TimeUnit) -> Statements:
+    items = []
+    if contract.starts_after:
+        items.append(("Start", f"After {unit.span(contract.starts_after)}."))
+    if contract.usage_rate:
+        items.append(("Usage", f"{_exact(contract.usage_rate)} per {unit.singular}."))
+    if contract.usage_limit:
+        items.append(("Usage limit", f"The contract ends after {_exact(contract.usage_limit)}."))
+    ends = [] if contract.warranty is None else [f"the age of {unit.span(contract.warranty)}"]
+    ends += (
+        [] if contract.warranty_usage is None else [f"a usage of {_exact(contract.warranty_usage)}"]
+    )
+    if ends:
+        first = ", whichever comes first" * (len(ends) > 1)
+        items.append(("Warranty", f"Others pay for failures up to {' or '.join(ends)}{first}."))
+    if contract.ends_at_catastrophic:
+        items.append(
+            ("Early end", "The first catastrophic failure is paid, and ends the contract.")
+        )
     return items
 
 
@@ -99,7 +130,7 @@ def assumptions(model: Model, contract: Contract) -> list[str]:
         ),
         (has_visits and not kappa, "Visits take place on schedule, and prevent no failures."),
         (
-            model.process.catastrophic,
+            model.process.catastrophic and not contract.ends_at_catastrophic,
             "After a catastrophic failure the machine is overhauled to as good as new, and its "
             "contract goes on.",
         ),

@@ -1,21 +1,26 @@
 """The main job's result: a tariff, a quote per machine, and what speaks against them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from fsc._contracts.book import contract_for, make_book, open_book
 from fsc._contracts.contract import Contract
+from fsc._contracts.machines_to_quote import Quoted
+from fsc._contracts.profiles import profile_frame
 from fsc._diagnostics.diagnostics import Diagnostics, diagnose
 from fsc._display import panel
 from fsc._errors import DataError
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
 from fsc._notes import Note, Noted, collect, warn
-from fsc._pricing.quotes import quote, tariff
+from fsc._pricing.quotes import quote_table
+from fsc._pricing.risk_measures import Extras
 from fsc._report.rating import rating_table
+from fsc._work import one_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +49,11 @@ class PriceList(Noted):
         with collect(silent=True):  # Whatever reading the fleet says is among the notes.
             return rating_table(self.model, self.fleet)
 
+    @property
+    def _in_service(self) -> pd.DataFrame:
+        """The quotes that belong in a total."""
+        return self.quotes[self.fleet._in_service]
+
     def __repr__(self) -> str:
         return f"<PriceList: {len(self.tariff):,} profiles, {len(self.quotes):,} quotes>"
 
@@ -52,14 +62,21 @@ class PriceList(Noted):
         return panel("PriceList", headline, {"A new machine": self.tariff}, self.warnings)
 
 
+@one_thread()
 def price(
     model: Model,
     contract: Contract,
     fleet: Fleet,
     *,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, ArrayLike] | None = None,
+    by_type: bool = False,
     ci: bool = False,
-    **options: Any,
+    risk: bool = False,
+    levels: Sequence[float] = (),
+    at_price: float | None = None,
+    paths: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
 ) -> PriceList:
     """Make the tariff, quote every machine of the fleet, and check the model against it.
 
@@ -69,14 +86,25 @@ def price(
         fleet: From ``read_events``.
         at: As for ``tariff``.
         ci: Give the quotes intervals too. The tariff always has them.
-        **options: ``risk``, ``levels``, ``at_price``, ``paths``, ``seed`` and ``n_jobs``, as for
-            ``quote``.
+        by_type: This and the other arguments are those of ``quote``.
+
+    Returns:
+        The tables, for ``write_results``.
+
+    Examples:
+        >>> log = fsc.simulate(fsc.paper_model(), 300, seed=1)
+        >>> fleet = fsc.read_events(log, joint={"f3": ("f1", "f2")})
+        >>> fsc.price(fsc.fit(fleet, failures="x2 + x3"), fsc.Contract(2), fleet)
+        <PriceList: 4 profiles, 300 quotes>
     """
     if not isinstance(fleet, Fleet):
         raise DataError("price takes a Fleet from read_events. For a table of machines, use quote.")
     with collect() as notes:
-        prices = tariff(model, contract, at=at, **options)
-        quotes = quote(model, contract, fleet, ci=ci, **options)
+        contract = contract_for(model, contract)
+        extras = Extras(ci, risk, levels, at_price, paths, seed, n_jobs, by_type, per_usage=True)
+        profiles = Quoted(profile_frame(model.process, at))
+        prices = quote_table(make_book(model, contract, profiles), replace(extras, ci=True))
+        quotes = quote_table(open_book(model, contract, fleet), extras)
         diagnostics = diagnose(model, fleet)
         verdicts = diagnostics.verdicts
         for row in verdicts[~verdicts["ok"]].itertuples():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fsc._contracts.calendar_time import Units
 from fsc._model.model import Model
 from fsc._words import SINGULAR, time_unit
 
@@ -30,10 +31,12 @@ class TimeUnit:
     """The unit of a log's times, as far as its time column's name tells."""
 
     column: str = "time"
+    rates_per_year: bool = False
 
     @classmethod
     def of(cls, model: Model) -> "TimeUnit":
-        return cls(model.training.time_unit) if model.training else cls()
+        units = Units.of(model)
+        return cls(units.column, units.stated is not None)
 
     @property
     def plural(self) -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from fsc._arrays import Floats
 from fsc._contracts.book import make_book
-from fsc._engines.renewal.engine import COUNT_COLUMNS
+from fsc._contracts.machines_to_quote import Quoted
+from fsc._engines.cash_flows import COUNT_COLUMNS
 from fsc._notes import collect
 from fsc._report.exposure import nearest_level
 from fsc._report.price_list import PriceList
@@ -51,7 +52,7 @@ class Typical:
         self.profile = {name: self.row[name] for name in self.profiles.columns}
         self.frame = self.profiles.iloc[[self.position]].reset_index(drop=True)
         with collect(silent=True):  # The tariff has said it all.
-            self.book = make_book(model, prices.contract, self.frame)
+            self.book = make_book(model, prices.contract, Quoted(self.frame))
 
     def drivers(self) -> list[Driver]:
         """The factors that move the price, strongest first."""

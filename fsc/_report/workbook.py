@@ -14,6 +14,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from fsc import _limits
+from fsc._contracts.book import fixed_interval
 from fsc._notes import note, warn
 from fsc._report import assumptions
 from fsc._report.charts import style
@@ -66,7 +67,7 @@ def write_workbook(prices: PriceList, typical: Typical, path: Path, command: str
 
 
 def _assumptions(prices: PriceList, typical: Typical, command: str | None) -> pd.DataFrame:
-    log, interval = prices.fleet._log, typical.book.schedule.interval
+    log, interval = prices.fleet._log, fixed_interval(typical.book)
     rows = [
         *(("Warning", text) for text in prices.warnings),
         *assumptions.terms(prices.contract, TimeUnit(log.time_unit), interval),

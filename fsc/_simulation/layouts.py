@@ -41,7 +41,10 @@ class Simulated:
 
     def covariates(self, rows: Ints) -> dict[str, np.ndarray]:
         profiles, profile = self.simulator.machines.profiles, self.profile[rows]
-        return {name: np.asarray(profiles[name])[profile] for name in profiles.columns}
+        columns = {name: np.asarray(profiles[name])[profile] for name in profiles.columns}
+        if self.simulator.process.usage:
+            columns.setdefault("usage_rate", self.simulator.machines.usage_rate[self.machine[rows]])
+        return columns
 
 
 def event_log(run: Simulated) -> pd.DataFrame:

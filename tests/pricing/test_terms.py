@@ -175,7 +175,7 @@ def test_an_exponential_premium_that_hangs_on_a_few_paths_is_refused():
         ({"deductible": -1}, "0 or more"),
         ({"limit": 10, "event_limit": 20}, "above limit="),
         ({"inflation": 3}, "0.03 for 3%"),
-        ({"duration": 8760, "discount_rate": 0.03}, "per time unit"),
+        ({"duration": 8760, "discount_rate": 0.03}, "per year here"),
         ({"commission": 1}, "below 1"),
         ({"loading": 0.1}, "go together"),
         ({"principle": "var", "loading": 95}, "between 0 and 1"),

@@ -115,14 +115,3 @@ def basis_for(reach: float, fastest: float, depth: int) -> Basis:
         return _shared(1.0, 0.0, 0)
     reach = 2.0 ** np.ceil(np.log2(max(reach, 1e-100)))
     return _shared(reach, 2.0 ** np.ceil(np.log2(max(reach * fastest, 0.25))), depth)
-
-
-def gamma_nodes(shape: Floats, count: int) -> tuple[Floats, Floats]:
-    """Gauss's nodes and weights for gamma distributions of rate 1 (Golub and Welsch)."""
-    shapes, which = np.unique(shape, return_inverse=True)
-    j = np.arange(count)
-    jacobi = np.zeros((len(shapes), count, count))
-    jacobi[:, j, j] = 2 * j
-    jacobi[:, j[1:], j[:-1]] = np.sqrt(j[1:] * (j[:-1] + shapes[:, None]))
-    nodes, vectors = np.linalg.eigh(jacobi)
-    return (nodes + shapes[:, None])[which], vectors[which, 0] ** 2

@@ -7,33 +7,18 @@ contract's end lie in the calendar of visits. One table over those two serves al
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from math import ceil, exp, lgamma, sqrt
+from math import ceil, sqrt
 
 import numpy as np
 
-from fsc import _limits
-from fsc._arrays import Floats, Ints
+from fsc._arrays import Floats, Ints, gauss_legendre
+from fsc._engines.lives import mean_life, require_few_overhauls
 from fsc._engines.renewal.basis import Basis, saturating
 from fsc._process.baselines import WeibullBaseline
 from fsc._process.clocks import Wear
 
 _MOST_CUTS = 200
 _MOST_NODES = 1500
-
-
-@lru_cache(maxsize=32)
-def gauss_legendre(count: int) -> tuple[Floats, Floats]:
-    """Nodes and weights on the unit interval."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
-
-
-def mean_life(life: WeibullBaseline) -> float:
-    return life.scale * exp(min(lgamma(1 + 1 / life.shape), 300))
-
-
-def under_risk(life: WeibullBaseline, risk: float) -> WeibullBaseline:
-    return WeibullBaseline(life.shape, life.scale * risk ** (-1 / life.shape))
 
 
 def first_overhaul(
@@ -104,8 +89,7 @@ class AfterOverhaul:
         begin = self.window * duration
         end = begin + duration + (0 if np.isinf(interval) else min(duration, interval))
         cycles = duration / mean_life(life)
-        cure = "Shorten --duration, and check its unit."
-        _limits.check_limit(cycles, _limits.OVERHAULS, "overhauls in one contract", cure)
+        require_few_overhauls(cycles)
         # The error goes with the squared step over the length of the contract, of an overhaul
         # cycle or its spread, and of the time between visits.
         cells = max(96, 48 * cycles * max(1, life.shape / 5))
@@ -160,14 +144,22 @@ class AfterOverhaul:
         return values
 
 
-@lru_cache(maxsize=64)
-def after_overhaul(*arguments: object) -> AfterOverhaul:
-    return AfterOverhaul(*arguments)  # type: ignore[arg-type]
+after_overhaul = lru_cache(maxsize=64)(AfterOverhaul)
 
 
 @lru_cache(maxsize=16)
 def _solve(problem: AfterOverhaul, low: int, high: int) -> Floats:
-    """Solve the renewal equations for the ends ``grid[low:high]``: ends, overhauls, columns."""
+    """Solve the renewal equations for the ends ``grid[low:high]``: ends, overhauls, columns.
+
+    With ``F`` the distribution of a life, ``L(t, u)`` the baseline's integral from an overhaul at
+    ``t`` to ``u`` and ``b(x) = (1 - exp(-c * x)) / c``, so that
+    ``b(x + y) = b(x) + exp(-c * x) * b(y)``:
+
+        A(t, e) = (1 - F(e - t)) * b(L(t, e))
+                  + integral over u of [b(L(t, u)) + exp(-c * L(t, u)) * A(u, e)] dF(u - t)
+
+    On the grid that is a triangular system, ``(I - kernel) A = first_cycle``.
+    """
     from scipy.linalg import solve_triangular
     from scipy.special import gammainc
 

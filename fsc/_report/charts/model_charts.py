@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsc._arrays import Floats, distinct_rows
-from fsc._contracts.machines_to_quote import machine_frame
+from fsc._contracts.machines_to_quote import machines_to_quote
 from fsc._errors import ModelError
 from fsc._fitting.cost_fit import CostData
 from fsc._fitting.samples import Sample
@@ -48,7 +48,9 @@ def intensity(
         part: ``minor`` or ``catastrophic``.
         ax: The axes to draw on.
     """
-    profile = None if machine is None else machine_frame(model, machine, model.pm_interval)
+    profile = (
+        None if machine is None else machines_to_quote(model, machine, model.pm_interval).frame
+    )
     if profile is not None and len(profile) != 1:
         raise ModelError(f"intensity takes one machine, and got {len(profile):,}. Give one row.")
     return draw_intensity(model, profile, part, ax)

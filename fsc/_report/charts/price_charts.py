@@ -10,15 +10,15 @@ import pandas as pd
 
 from fsc import _limits
 from fsc._arrays import Floats
-from fsc._contracts.book import Book, open_book
+from fsc._contracts.book import Book, fixed_interval, make_book, open_book
 from fsc._contracts.contract import Contract
-from fsc._contracts.terms import Terms
-from fsc._engines.renewal.engine import expected_costs
+from fsc._engines.computed import expected_flows
 from fsc._errors import ContractError
 from fsc._model.model import Model
 from fsc._notes import collect
 from fsc._pricing.cost_distribution import CostDistribution
-from fsc._pricing.quotes import Extras, price_columns
+from fsc._pricing.quote_columns import price_columns
+from fsc._pricing.risk_measures import Extras
 from fsc._report.charts import style
 from fsc._report.text import COST_PARTS, CURRENCY, TimeUnit, money, number, profile_text
 
@@ -102,7 +102,7 @@ def price_by_duration(
         machine: One row or a mapping, as for ``fsc.quote``.
         ax: The axes to draw on.
     """
-    book = open_book(model, contract, machine)[1]
+    book = open_book(model, contract, machine)
     if len(book) != 1:
         raise ContractError(
             f"price_by_duration takes one machine, and got {len(book):,}. Give its covariates, as "
@@ -147,38 +147,42 @@ def draw_durations(book: Book, ax: Axes | None) -> Axes:
 
 def duration_curve(book: Book) -> pd.DataFrame:
     """The price and its parts for one machine, at durations around the contract's own."""
-    model, contract, schedule = book.model, book.terms.contract, book.schedule
-    longest = min(2 * contract.duration, _limits.VISITS * schedule.interval)
+    model, contract, cases = book.model, book.terms.contract, book.cases
+    schedule, start = cases.schedule, contract.starts_after
+    longest = min(2 * contract.duration, _limits.VISITS * schedule.interval.min() - start)
     if model.training:
-        longest = min(longest, model.training.oldest - book.machines.age[0])
+        longest = min(longest, model.training.oldest - cases.machines.age[0] - start)
     if contract.pm_visits is not None or longest < contract.duration:
         longest = contract.duration
+    # The fleet's interval may have snapped to the contract's duration, and must stay there.
     bare = replace(contract, principle=None, loading=None, expenses=0.0, commission=0.0)
-    try:
-        bare = replace(bare, duration=longest)
-    except ContractError:  # Inflation or discounting would leave its range.
-        longest = contract.duration
+    if contract.pm_visits is None:
+        bare = replace(bare, pm_interval=fixed_interval(book) or contract.pm_interval)
+    with collect(silent=True):
+        try:
+            longer = make_book(model, replace(bare, duration=longest), book.quoted)
+        except ContractError:  # Inflation or discounting would leave its range.
+            longest, longer = contract.duration, make_book(model, bare, book.quoted)
 
-    simulated = np.isfinite(book.terms.limit)
+    simulated = book.is_limited
     durations: Floats = np.r_[
         np.linspace(0, longest, 9 if simulated else 41)[1:], contract.duration
     ]
-    visits = schedule.visits(longest)[0]
+    visits = schedule.due(np.array([start + longest]))[0]
     if 0 < visits <= (_MOST_STEPS // 4 if simulated else _MOST_STEPS):
         # The price jumps at each visit, so look just before it too.
-        times = schedule.first[0] + schedule.interval * np.arange(visits)
+        times = schedule.first[0] + schedule.interval[0] * np.arange(visits) - start
         durations = np.r_[durations, np.minimum(times, longest), times * (1 - 1e-6)]
-    durations = np.unique(durations)
+    durations = np.unique(durations[durations > 0])
     with collect(silent=True):
-        many = book.take(np.zeros(len(durations), dtype=int))
-        many = replace(many, terms=Terms(model.process, bare), horizon=durations)
+        many = longer.take(np.zeros(len(durations), dtype=int)).up_to(start + durations)
         paths = affordable_paths(book, 1 / 8) if simulated else None
         return pd.DataFrame({"duration": durations, **price_columns(many, Extras(paths=paths))})
 
 
 def affordable_paths(book: Book, share: float = 1.0) -> int:
     """Enough simulated histories of one contract for a picture, in a fraction of a second."""
-    events = expected_costs(book)[0, :2].sum() + book.schedule.visits(book.horizon)[0]
+    events = expected_flows(book).counts.sum()
     return int(round(np.clip(share * _EVENTS_TO_SIMULATE / (events + 1), 1_000, 50_000), -3))
 
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fsc._engines.renewal.engine import expected_costs
+from fsc._contracts.book import fixed_interval
+from fsc._engines.computed import expected_flows
 from fsc._history.fleet import Fleet
 from fsc._notes import collect
 from fsc._pricing.outcomes import simulate_contract
@@ -77,7 +78,9 @@ def _tariff_section(prices: PriceList, typical: Typical, unit: TimeUnit) -> Sect
         "The tariff is for new machines. A machine in service has a quote of its own, from its "
         "age and history: quotes.csv lists them."
     )
-    terms = assumptions.terms(prices.contract, unit, typical.book.schedule.interval)
+    terms = assumptions.terms(
+        prices.contract, TimeUnit.of(prices.model), fixed_interval(typical.book)
+    )
     blocks: list[Block] = [
         *_tariff_tables(prices, typical),
         Charts(list(_price_charts(prices, typical)) if typical.has_costs else []),
@@ -163,7 +166,7 @@ def _price_charts(prices: PriceList, typical: Typical) -> Iterator[Chart]:
             lambda ax: price_charts.tariff(prices.tariff, ax=ax),
         )
     how = "The typical machine, with visits at the same interval"
-    if np.isfinite(book.terms.limit):
+    if book.is_limited:
         how += " and the same limit (simulated)"
     yield Chart(
         "Price against duration",
@@ -172,13 +175,13 @@ def _price_charts(prices: PriceList, typical: Typical) -> Iterator[Chart]:
         else "The typical machine: where the curve bends upwards, later time costs more.",
         partial(price_charts.draw_durations, book),
     )
-    paths = price_charts.affordable_paths(book)
+    paths, flows = price_charts.affordable_paths(book), expected_flows(book)
     yield Chart(
         "What one contract may cost",
         f"{paths:,} simulated contracts on the typical machine; those to the right of the price "
         "cost more than it.",
         lambda ax: price_charts.cost_distribution(
-            simulate_contract(book, expected_costs(book)[0, 2:], paths, 0).distribution,
+            simulate_contract(book, flows.by_role(flows.payments)[0], paths, 0).distribution,
             price=typical.row["price"],
             ax=ax,
         ),

@@ -1,82 +1,72 @@
-"""The expected events of a batch of machines up to any horizon, by history state."""
+"""Expected events by the time of the next overhaul, for machines that share a visit interval.
+
+Let ``L(t)`` be the baseline's integral up to ``t`` if no overhaul comes, ``T`` the time of the next
+overhaul and ``h`` the horizon. ``basis.py`` writes the time that the history covariates spend in
+state ``s`` up to ``L`` as ``sum_f before[f, s] * b_f(L)``, and their distribution then as
+``sum_f reached[f, s] * b_f(L)``, where ``b_0 = 1``. So the expected minor failures in state s are
+
+    risk[s] * (  sum_f before[f, s] * E[b_f(L(min(T, h)))]
+               + sum_fg both[f, g, s] * E[b_f(L(T)) * A_g(T, h); T <= h]  )
+
+``A_g(T, h)`` is the mean of ``b_g`` over all that follows an overhaul at ``T``, which
+``overhauls.py`` tabulates, and ``both[f, g, s] = sum_r reached[f, r] * later[g, r, s]`` carries the
+state ``r`` at the overhaul into that time.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from math import ceil
-from typing import Any
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints, chunks, group_rows
-from fsc._engines.renewal.basis import basis_for, gamma_nodes
-from fsc._engines.renewal.overhauls import after_overhaul, first_overhaul, mean_life, under_risk
+from fsc._arrays import Bools, Floats, Ints, chunks, group_rows
+from fsc._contracts.cases import Cases
+from fsc._contracts.terms import Terms
+from fsc._engines.cash_flows import Counts
+from fsc._engines.frailty_nodes import gamma_nodes
+from fsc._engines.lives import mean_life, overhaul_life, under_risk
+from fsc._engines.renewal.basis import basis_for
+from fsc._engines.renewal.overhauls import after_overhaul, first_overhaul
 from fsc._errors import ContractError
-from fsc._formulas.history_terms import parse_history
 from fsc._history.log import Role
 from fsc._process.baselines import ConstantBaseline
 from fsc._process.clocks import Wear
-from fsc._process.machines import Machines
 from fsc._process.process import Process
 from fsc._process.states import HistoryStates, Rates
-from fsc._process.visits import Schedule
 
 _MOST_TABLES = 8
 _RISK_STEP = 0.25
+_LOWEST_POWER = 0.5  # Below it, overhauls come in bursts that the table's grid cannot follow.
 _CACHE_CELLS = 150_000
 
 
-@dataclass(frozen=True)
-class Counts:
-    """A row per machine and a column per history state."""
+class RenewalEngine:
+    """Fast, since machines share all that follows an overhaul. Nothing may vary with time."""
 
-    minor: Floats  # Failures while in each state.
-    overhauls: Floats  # By the state that they find the machine in.
-    state: Floats  # The probability of each state at the horizon.
-
-
-def cost_has_history(process: Process, role: Role) -> bool:
-    kinds = [kind for kind in process.kinds if kind.role == role]
-    names = [name for kind in kinds for m in kind.margins for name in process.costs[m].variables]
-    return any(map(parse_history, names))
-
-
-class Forecast:
-    """The part of the work that does not depend on the horizon."""
-
-    def __init__(
-        self,
-        process: Process,
-        states: HistoryStates,
-        rates: Rates,
-        machines: Machines,
-        schedule: Schedule,
-        duration: float,
-    ) -> None:
-        self.machines, self.schedule, self.duration, self.rates = (
-            machines,
-            schedule,
-            duration,
-            rates,
-        )
-        self.age, self.visit_age = machines.overhaul_age, machines.visit_age
-        self.wear = process.minor.wear if process.minor else Wear(ConstantBaseline(1 / duration))
-        self.life: Any = process.catastrophic.wear.baseline if process.catastrophic else None
-        self.by_state = cost_has_history(process, Role.CATASTROPHIC)
-        overhaul = process.kind_index(Role.CATASTROPHIC)
-        size = len(states)
-        self.after_overhaul = np.arange(size) if overhaul is None else states.after[overhaul]
-
-        generator = np.zeros((len(rates.risk), size, size))
-        for shares, after in zip(np.moveaxis(rates.shares, 2, 0), states.after, strict=False):
-            moving = np.flatnonzero(after != np.arange(size))
-            flow = (rates.risk * shares)[:, moving]
-            generator[:, moving, after[moving]] += flow
-            generator[:, moving, moving] -= flow
-        self.generator = generator
+    def __init__(self, process: Process, states: HistoryStates, rates: Rates, cases: Cases) -> None:
+        self.machines, self.rates, self.duration = cases.machines, rates, float(cases.span[0])
+        self.age, self.visit_age = self.machines.overhaul_age, self.machines.visit_age
+        constant = Wear(ConstantBaseline(1 / self.duration))
+        self.wear = process.minor.wear if process.minor else constant
+        # Visits that prevent nothing need no place in the equations.
+        self.interval = float(cases.schedule.interval[0]) if self.wear.kappa else np.inf
+        self.first_visit = cases.schedule.first if self.wear.kappa else 0 * self.age + np.inf
+        self.life = overhaul_life(process)
+        self.by_state = process.cost_has_history(Role.CATASTROPHIC)
+        self.after_overhaul = states.after_overhaul
+        self.generator = states.generator(rates)
         self._expand(process, sum(item.cap for item in states.histories))
 
-    def _integral(self, rows: Any, times: Floats) -> Floats:
-        first, interval = self.schedule.first[rows], self.schedule.interval
+    @staticmethod
+    def supports(process: Process, terms: Terms, cases: Cases) -> Bools:
+        """Which cases it can price, among those with one interval and one span."""
+        if terms.contract.ends_at_catastrophic or process.lowest_power < _LOWEST_POWER:
+            return np.zeros(len(cases), dtype=bool)
+        visits_matter = bool(process.minor and process.minor.wear.kappa)
+        at_pace = process.speed(cases.machines.usage_rate) == 1
+        return at_pace & ~(cases.schedule.is_random & visits_matter)
+
+    def _integral(self, rows: slice, times: Floats) -> Floats:
+        first, interval = self.first_visit[rows], self.interval
         with np.errstate(over="ignore", invalid="ignore"):
             return self.wear.ahead(self.age[rows], self.visit_age[rows], first, interval, times)
 
@@ -85,7 +75,7 @@ class Forecast:
         whole = np.full((len(self.age), 1), self.duration)
         reach = self._integral(slice(None), whole).max()
         if self.life is not None:
-            new, interval = np.zeros(3), self.schedule.interval
+            new, interval = np.zeros(3), self.interval
             first = min(interval, self.duration) * np.array([0.01, 0.5, 1])
             renewed = self.wear.ahead(new, new, first, interval, whole[:1] + new[:, None]).max()
             cycles = self.duration / mean_life(
@@ -138,8 +128,8 @@ class Forecast:
         reached = weight * np.concatenate([start, before @ generator[group][:, None]], axis=1)
         self.reached = reached.sum(axis=2)
         if self.life is not None:
-            # Group, then (node, state at the overhaul), then (function, state).
-            later = times[:, :, :, self.after_overhaul].transpose(1, 2, 3, 0, 4)
+            # later[group, (node, r), (g, s)] = times[g, group, node, after_overhaul[r], s]
+            later = np.einsum("gpnrs->pnrgs", times[:, :, :, self.after_overhaul])
             later = later.reshape(len(later), -1, functions * size)
             reached = reached.reshape(len(rows), functions + 1, -1)
             both = np.empty((len(rows), functions + 1, functions * size))
@@ -147,11 +137,19 @@ class Forecast:
                 both[block] = reached[block] @ later[group[block]]
             self.both = both.reshape(len(rows), -1, size)
 
-    def counts(self, horizon: Floats) -> Counts:
-        spells = min(self.duration / self.schedule.interval + 2, 200)
+    def counts(self, times: Floats) -> Counts:
+        spells = min(self.duration / self.interval + 2, 200)
         step = max(_CACHE_CELLS / (4 * spells * (len(self.basis.mixer) + 1)), 16)
-        parts = [self._counts(rows, horizon[rows]) for rows in chunks(len(horizon), step)]
-        return Counts(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        found = np.zeros((3, *times.shape, self.generator.shape[1]))
+        for j, horizon in enumerate(times):
+            if j and (horizon == times[j - 1]).all():
+                found[:, j] = found[:, j - 1]
+            elif not horizon.any():
+                found[2, j, np.arange(len(horizon)), self.machines.state] = 1.0
+            else:
+                for rows in chunks(len(horizon), step):
+                    found[:, j, rows] = self._counts(rows, horizon[rows])
+        return Counts(*found)
 
     def _counts(self, rows: slice, horizon: Floats) -> tuple[Floats, Floats, Floats]:
         case, profile = self.case[rows], self.machines.profile[rows]
@@ -174,16 +172,18 @@ class Forecast:
             self.life,
             overhaul_risk,
             age,
-            self.schedule.first[rows],
-            self.schedule.interval,
+            self.first_visit[rows],
+            self.interval,
             horizon,
             self.duration,
             singular=min(self.wear.baseline.power, self.life.power) < 1,
         )
+        # at_first[f] = E[b_f(L(T)); T <= h] and at_end[f] = b_f(L(h)) * P(T > h).
         weighted = terms(times)
         weighted *= mass
         at_first = (weighted @ np.ones(times.shape[1])).T
         at_end = at_end * (1 - at_first[:, :1])
+        # joint[f, g] = E[b_f(L(T)) * A_g(T, h); T <= h]
         joint = weighted.transpose(1, 0, 2) @ self._afterwards(rows, overhaul_risk, times, horizon)
 
         functions, both, generator = len(self.basis.mixer), self.both[case], self.generator[profile]
@@ -199,11 +199,10 @@ class Forecast:
         return risk * (before + after), overhauls, state
 
     def _afterwards(self, rows: slice, risk: Floats, times: Floats, horizon: Floats) -> Floats:
-        interval, duration = self.schedule.interval, self.duration
-        if np.isinf(interval) or not self.wear.kappa:
-            interval, phase = np.inf, 0 * risk
-        else:
-            phase = interval - self.schedule.first[rows]
+        """``A_g(T, h)`` and the further overhauls, by machine and time ``T`` of the first."""
+        assert self.life is not None
+        interval, duration = self.interval, self.duration
+        phase = 0 * risk if np.isinf(interval) else interval - self.first_visit[rows]
         window = (phase // duration).astype(np.int64)
         width = len(self.basis.mixer) * (1 + self.by_state) + 1
         values = np.zeros((*times.shape, width))

@@ -1,0 +1,1 @@
+"""The general engine: a forward equation on a grid of times."""
