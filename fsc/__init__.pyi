@@ -5,8 +5,10 @@ from ._cli.python_settings import load_config as load_config
 from ._contracts.contract import Contract as Contract
 from ._crosscheck.check import crosscheck as crosscheck
 from ._crosscheck.export import export as export
+from ._diagnostics.diagnose import diagnose as diagnose
 from ._diagnostics.diagnostics import Diagnostics as Diagnostics
-from ._diagnostics.diagnostics import diagnose as diagnose
+from ._diagnostics.monitor import Monitor as Monitor
+from ._diagnostics.monitor import monitor as monitor
 from ._errors import ContractError as ContractError
 from ._errors import ConvergenceError as ConvergenceError
 from ._errors import DataError as DataError

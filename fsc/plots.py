@@ -33,6 +33,7 @@ from fsc._report.charts.model_charts import (
     relativities,
     type_probabilities,
 )
+from fsc._report.charts.monitor_charts import monitor
 from fsc._report.charts.price_charts import cost_distribution, price_by_duration, quotes, tariff
 
 __all__ = [
@@ -54,6 +55,7 @@ __all__ = [
     "lorenz",
     "loss_ratios",
     "mean_cumulative",
+    "monitor",
     "ordered_lorenz",
     "price_by_duration",
     "quantiles",

@@ -10,6 +10,7 @@ from fsc import __version__
 from fsc._cli.checking_commands import crosscheck, export
 from fsc._cli.init_command import init
 from fsc._cli.judging_commands import backtest, evaluate
+from fsc._cli.monitor_command import monitor
 from fsc._cli.pricing_commands import demo, fit, price
 from fsc._cli.quoting_commands import optimize, portfolio, quote, simulate
 from fsc._cli.reading_commands import check
@@ -32,7 +33,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         *(demo, init, price, check, fit, quote, portfolio, optimize),
-        *(simulate, backtest, evaluate, crosscheck, export, r),
+        *(simulate, backtest, evaluate, monitor, crosscheck, export, r),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="To start: 'fsc demo' prices an example fleet, and 'fsc init LOG' sets up your own.",

@@ -27,7 +27,7 @@ def load_model(options: Options) -> "fsc.Model":
 
 
 def write_result(
-    result: "fsc.PriceList | fsc.Evaluation",
+    result: "fsc.PriceList | fsc.Evaluation | fsc.Monitor",
     options: Options,
     texts: Mapping[str, str] | None = None,
 ) -> list[Path]:

@@ -62,10 +62,10 @@ class Records:
             return machines
         return replace(machines, expected_failures=self._expected_failures(process)[rows])
 
-    def expected_by_interval(self) -> Floats | None:
-        """Each interval's expected minor failures given what was known before; None if unrated."""
-        rated = self._with_silence or self._in_service
-        return rated.expected_by_interval(len(self._intervals.machine)) if rated else None
+    @property
+    def as_forecast(self) -> RatedFleet | None:
+        """The rating that forecasts the log best; None unless records fade."""
+        return self._with_silence or self._in_service
 
     @cached_property
     def _intervals(self) -> Intervals:

@@ -35,6 +35,20 @@ class Verdict(NamedTuple):
     remedy: str = ""
 
 
+def try_auto(experience: Experience, gain: str, otherwise: str) -> str:
+    """A remedy: ``--auto`` unless the model has it, and then the narrower cure."""
+    return otherwise if experience.model.process.rating else f"Use --auto, {gain}. {otherwise}"
+
+
+def price_error(excess: float) -> str:
+    """What it does to a price that the truth lies ``excess`` above the model."""
+    if not -0.9 < excess < 9:
+        return f"many times too {'low' if excess > 0 else 'high'}"
+    if excess < -0.5:
+        return f"about {1 / (1 + excess):.1f} times too high"
+    return f"about {more_or_less(1 / (1 + excess) - 1, 'too high', 'too low')}"
+
+
 def check_totals(experience: Experience, is_training: bool) -> Verdict:
     said, off = [], []
     for measure in experience.measures:
@@ -56,9 +70,10 @@ def check_totals(experience: Experience, is_training: bool) -> Verdict:
         remedy = "Fit the model to this log, and check that it is in the model's units."
     elif "minor" in off:
         # Only a frailty fit can miss its own count: each rating then trails a drifting machine.
-        remedy = (
-            "Machines drift from their earlier record, so --frailty rates them late: add a column "
-            "of age bands to --failures, and check renewal prices with fsc backtest."
+        remedy = try_auto(
+            experience,
+            "which lets a machine's old record fade",
+            "Check the prices of used machines with fsc backtest.",
         )
     else:
         remedy = "Use --cost-family gamma with fewer terms in --costs, and check the largest costs."
@@ -132,7 +147,7 @@ def check_failure_factors(experience: Experience, factors: Sequence[Factor]) -> 
         tally = Tally.of_counts(
             getattr(experience, measure), getattr(whole, measure), experience.machine
         )
-        if variance := intensity.frailty_variance:
+        if variance := model.process.frailty_variance * (measure == "minor"):
             # Experience rating hides a factor that a new machine's price needs. These weights
             # give the score of the frailty likelihood, which does not.
             failures, expected = experience.records
@@ -146,7 +161,7 @@ def check_failure_factors(experience: Experience, factors: Sequence[Factor]) -> 
         yield from check_factors(experience, factors, part, machines)
 
 
-def _time(value: float) -> str:
+def short_time(value: float) -> str:
     return np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
@@ -181,9 +196,10 @@ def check_ageing(experience: Experience) -> Verdict:
     check = "minor failures by age"
     if (verdict := _worst_band(experience, "minor", clocks)) is None:
         return Verdict(check, True, f"The {baseline} baseline shows no clear misfit at any age.")
-    remedy = "Try --baseline auto, or add a column of age bands to --failures."
-    if (experience.model.selection["part"] == "baseline").any():
-        remedy = "No other baseline fits better: add a column of age bands to --failures."
+    remedy = "Try --baseline auto or --baseline bands."
+    if baseline == "bands" or (experience.model.selection["part"] == "baseline").any():
+        remedy = "Check the prices at these ages with fsc backtest."
+    remedy = try_auto(experience, "which lets the log shape the ageing", remedy)
     return Verdict(check, False, verdict, remedy)
 
 
@@ -231,7 +247,7 @@ def check_spacing(experience: Experience) -> Iterator[Verdict]:
     if not contrast.tests:
         return
     check, excess = "spacing of failures", contrast.excess[0]
-    span = f"{_time(soon)} {time_unit(experience.fleet._log.time_unit)}"
+    span = f"{short_time(soon)} {time_unit(experience.fleet._log.time_unit)}"
     finding = f"within {span} of a failure there are {more_or_less(excess)} than expected"
     if abs(excess) <= _LEAST_IN_SPACING or not is_clear(contrast.score[0]):
         yield Verdict(check, True, "Failures are not clearly more regular or bunched than assumed.")
@@ -255,7 +271,8 @@ def check_dispersion(experience: Experience) -> Iterator[Verdict]:
     from scipy.optimize import minimize_scalar
 
     failures, expected = experience.records
-    if (expected > 0).sum() < 2 or not failures.any():
+    # A record that fades makes no claim on how far the machines' whole lives differ.
+    if (expected > 0).sum() < 2 or not failures.any() or experience.model.process.rating:
         return
     assert experience.model.process.minor is not None
     assumed, has_frailty = (
@@ -283,7 +300,7 @@ def check_dispersion(experience: Experience) -> Iterator[Verdict]:
             f"{f', not {assumed**0.5:.0%}' * bool(assumed)}.",
             "Fit the model to this log, with --frailty."
             if has_frailty
-            else "Use --frailty, so that each machine's own history rates it.",
+            else "Use --auto or --frailty, so that each machine's own history rates it.",
         )
     else:
         allowance = f"a frailty variance of {assumed:.3g}" if assumed else "chance"

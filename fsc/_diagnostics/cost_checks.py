@@ -78,7 +78,11 @@ def check_cost_ageing(experience: Experience) -> Iterator[Verdict]:
             False,
             f"At ages {ages} costs are {more_or_less(excess, *_HIGHER)} than expected for their "
             "type.",
-            "Bring all costs to today's prices, or add a column of age bands to --costs.",
+            checks.try_auto(
+                experience,
+                "which looks for age and calendar terms in costs",
+                "Add age() to --costs or, if prices rose, give --cost-index.",
+            ),
         )
     elif tested:
         yield Verdict(check, True, "The cost of an event does not clearly change with age.")
@@ -129,26 +133,55 @@ def check_cost_shapes(experience: Experience) -> Iterator[Verdict]:
         name, *others = found
         also = f"; nor do those of {listed(others, 4)}" if others else ""
         remedy = (
-            "Split the type or add factors to --costs before you rely on deductibles, limits or "
-            "risk measures."
+            "Use --cost-family empirical before you rely on deductibles, limits or risk measures."
         )
-        if other := _better_family(tested[name], models[name].family):
-            remedy = f"The {other} fits better: use --cost-family auto."
+        if models[name].bins:
+            remedy = "Fit the model to this log."
+        elif other := _better_family(tested[name], models[name].family):
+            remedy = f"The {other} fits better: use --cost-family auto, or --auto."
         verdict = f"The costs of {name} do not follow their {models[name].family} ({found[name]})"
         yield Verdict(check, False, f"{verdict}{also}.", remedy)
     elif tested:
         yield Verdict(check, True, "No type's costs clearly depart from their fitted distribution.")
 
 
+def departs_from_family(experience: Experience, name: str) -> bool:
+    """Whether one cost model's distribution is clearly not that of the logged costs."""
+    if name not in experience.costs.positive:
+        return False
+    cost, relative = (
+        experience.model.process.costs[name],
+        np.divide(*experience.costs.positive[name]),
+    )
+    if len(relative) < _FEWEST_FOR_SHAPE:
+        return False
+    if cost.family == "gamma" and _lognormal_lead(relative) > -np.log(LEVEL):
+        return True
+    return _shape_misfit(cost, relative, LEVEL / 2) is not None
+
+
+def _lognormal_lead(relative: Floats) -> float:
+    """The best lognormal's log-likelihood less the best gamma's."""
+    from scipy.stats import gamma, lognorm
+
+    if np.ptp(np.log(relative)) < 1e-3:
+        return 0.0
+    first, second = (law.logpdf(relative, *law.fit(relative, floc=0)) for law in (lognorm, gamma))
+    return float(first.sum() - second.sum())
+
+
 def _shape_misfit(cost: Cost, relative: Floats, level: float) -> str | None:
     """Kolmogorov's test for the body of the distribution, and a binomial one for its tail."""
     from scipy.special import bdtrc, kolmogorov
 
-    count, levels = len(relative), np.sort(cost.distribution.cdf(relative))
+    # A list price is a step of an empirical distribution, and rounding must not miss the step.
+    count, slack = len(relative), 1.02 if cost.bins else 1.0
+    levels, upper = (np.sort(cost.distribution.cdf(relative * x)) for x in (1 / slack, slack))
     beyond = int((levels > 1 - _TAIL).sum())
     if beyond > _LEAST_IN_TAIL * _TAIL * count and bdtrc(beyond - 1, count, _TAIL) < level:
         return f"{beyond / count:.1%} lie above its 99th percentile"
-    distance = np.abs(levels - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+    below = np.arange(count) / count
+    distance = max((levels - below).max(), (below + 1 / count - upper).max())
     if distance > _LEAST_DISTANCE and kolmogorov(distance * np.sqrt(count)) < level:
         return f"the share below some amount is off by {100 * distance:.0f} percentage points"
     return None

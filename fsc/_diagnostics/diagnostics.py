@@ -1,25 +1,22 @@
-"""How well a model fits a fleet: verdicts at once, and the tables behind them on demand."""
+"""How well a model fits a fleet: the verdicts, and the tables behind them on demand."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fsc._arrays import Floats, sum_by
-from fsc._diagnostics import checks, cost_checks, curves
+from fsc._diagnostics import cost_checks, curves
 from fsc._diagnostics.checks import Verdict
-from fsc._diagnostics.experience import Experience, Pieces
-from fsc._diagnostics.strata import Factor, find_factors
+from fsc._diagnostics.experience import UNKNOWN_TYPE, Experience, Pieces
+from fsc._diagnostics.strata import Factor
 from fsc._diagnostics.tally import Tally, ratio
 from fsc._display import panel
-from fsc._errors import DataError, ModelError
-from fsc._history.fleet import Fleet
+from fsc._errors import DataError
 from fsc._history.log import Role
-from fsc._model.model import Model
-from fsc._model.same_reading import check_same_reading
-from fsc._notes import Note, Noted, collect, note
+from fsc._notes import Note, Noted
 from fsc._words import choices, counted, find
 
 _RATIOS = ["actual", "expected", "ratio", "std_error"]
@@ -27,7 +24,6 @@ _CURVE = ["at_risk", "actual", "conf_low", "conf_high", "expected"]
 _MEAN = ["measure", "age", "at_risk", "actual", "std_error", "conf_low", "conf_high", "expected"]
 _QUANTILES = 200
 _POINTS_PER_LEVEL = 40
-_UNKNOWN_TYPE = "(not in the model)"
 
 
 class Diagnostics(Noted):
@@ -62,8 +58,22 @@ class Diagnostics(Noted):
         tables = [self._by_level(factor, None) for factor in self._factors]
         return _stack(tables, ["factor", "level", *_MEAN])
 
-    def mean_cumulative_at(self, ages: Any, *, by: str | None = None) -> pd.DataFrame:
-        """``mean_cumulative`` at the given ages, overall or for each level of the factor ``by``."""
+    def mean_cumulative_at(self, ages: ArrayLike, *, by: str | None = None) -> pd.DataFrame:
+        """``mean_cumulative`` at the given ages, overall or for each level of the factor ``by``.
+
+        Args:
+            ages: One or more, in the log's time unit.
+            by: A covariate.
+
+        Returns:
+            A row per measure and age, and per level with ``by``.
+
+        Examples:
+            >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 50, seed=1))
+            >>> curve = fsc.diagnose(fsc.fit(fleet), fleet).mean_cumulative_at([1, 2])
+            >>> curve["measure"].tolist()
+            ['failures', 'failures', 'cost', 'cost']
+        """
         points = np.asarray(pd.to_numeric(np.ravel(ages), errors="coerce"), dtype=float)
         if not len(points) or not (np.isfinite(points) & (points >= 0)).all():
             raise DataError(f"ages is {ages!r}. Give one or more numbers, each 0 or more.")
@@ -116,7 +126,9 @@ class Diagnostics(Noted):
         tables = [curves.overhaul_survival(self._experience)] if applies else []
         return _stack(tables, ["overhaul_age", *_CURVE])
 
-    def _ratios(self, pieces: Pieces, group: np.ndarray, **labels: Any) -> list[pd.DataFrame]:
+    def _ratios(
+        self, pieces: Pieces, group: np.ndarray, **labels: ArrayLike | Sequence[str]
+    ) -> list[pd.DataFrame]:
         groups = int(group.max()) + 1
         exposure = sum_by(group, pieces.length, groups)
         return [
@@ -152,7 +164,7 @@ class Diagnostics(Noted):
         """Actual against expected ``events`` and ``cost`` for each event type."""
         experience, charges = self._experience, self._experience.costs.charges
         kinds = experience.model.process.kinds
-        labels = [*(kind.label for kind in kinds), _UNKNOWN_TYPE]
+        labels = [*(kind.label for kind in kinds), UNKNOWN_TYPE]
         each = np.arange(len(labels))
         kind = charges.kind % len(labels)
         count, cost = (np.r_[a[0], 0.0] for a in experience.expected_by_kind(experience.whole, 1))
@@ -224,76 +236,6 @@ class Diagnostics(Noted):
     def _headline(self) -> str:
         failed = int((~self.verdicts["ok"]).sum())
         return f"{counted(len(self.verdicts), 'check')}, {failed} calling for action"
-
-
-def diagnose(model: Model, fleet: Fleet, *, max_machines: int | None = 50_000) -> Diagnostics:
-    """Check a model against a fleet: the one that it was fitted to, or a later one.
-
-    A check calls for action when the misfit is both beyond chance and large enough to matter.
-    Columns of the log that the model leaves out are checked too.
-
-    Args:
-        model: From ``fit``, ``load`` or ``make_model``.
-        fleet: From ``read_events``.
-        max_machines: A larger fleet is checked on an evenly spread sample of this many machines.
-            None checks them all.
-    """
-    if not isinstance(model, Model):
-        raise ModelError("diagnose takes a model and then a fleet: fsc.diagnose(model, fleet).")
-    if not isinstance(fleet, Fleet):
-        raise DataError("diagnose takes a Fleet. Read the log first with fsc.read_events.")
-    if max_machines is not None and not (
-        isinstance(max_machines, int | np.integer) and max_machines > 0
-    ):
-        raise ModelError(f"max_machines is {max_machines!r}. Give a whole number above 0, or None.")
-    with collect() as notes:
-        check_same_reading(model, fleet)
-        is_training = _is_training(model, fleet)
-        if max_machines is not None and len(fleet) > max_machines:
-            fleet = _sample(fleet, max_machines)
-        if not fleet._timeline.at_risk.any():
-            raise DataError(f"{fleet._log.source} has no time at risk. Add each machine's end row.")
-        experience = Experience(model, fleet)
-        factors = find_factors(experience)
-        verdicts = [checks.check_totals(experience, is_training), *_verdicts(experience, factors)]
-    return Diagnostics(experience, factors, verdicts, notes)
-
-
-def _is_training(model: Model, fleet: Fleet) -> bool:
-    fitted = model.training
-    return fitted is not None and (fitted.machines, fitted.checksum, f"{fitted.exposure:.9g}") == (
-        len(fleet),
-        fleet._log.checksum,
-        f"{fleet.exposure:.9g}",
-    )
-
-
-def _sample(fleet: Fleet, size: int) -> Fleet:
-    note(
-        f"The diagnostics use an evenly spread sample of {size:,} of the {len(fleet):,} machines, "
-        "and so do their totals."
-    )
-    # Every k-th machine could fall in step with a numbering scheme; the golden ratio cannot.
-    place = np.arange(len(fleet)) * (np.sqrt(5) - 1) / 2 % 1
-    chosen = np.zeros(len(fleet), dtype=bool)
-    chosen[np.argpartition(place, size)[:size]] = True
-    with collect(silent=True):
-        return fleet._select(chosen)
-
-
-def _verdicts(experience: Experience, factors: list[Factor]) -> Iterator[Verdict]:
-    yield from checks.check_failure_factors(experience, factors)
-    if experience.model.process.minor:
-        yield checks.check_ageing(experience)
-        yield from checks.check_dispersion(experience)
-        yield from checks.check_spacing(experience)
-    if experience.model.process.catastrophic:
-        yield checks.check_overhauls(experience)
-    if experience.has_costs:
-        yield from cost_checks.check_cost_factors(experience, factors)
-        yield from cost_checks.check_cost_ageing(experience)
-        yield from cost_checks.check_cost_shapes(experience)
-        yield from cost_checks.check_cost_and_count(experience)
 
 
 def _stack(tables: Sequence[pd.DataFrame], columns: list[str]) -> pd.DataFrame:

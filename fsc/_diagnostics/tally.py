@@ -58,6 +58,14 @@ class Tally:
             }
         )
 
+    def trend(self, values: Floats) -> float:
+        """The standard normal score of actual over expected rising with ``values``."""
+        centred = values - ratio(values @ self.expected, self.expected.sum())
+        level = ratio(self.actual.sum(), self.expected.sum())
+        parts = np.bincount(self.cluster, centred * (self.actual - level * self.expected))
+        variance = max(parts @ parts, level * centred**2 @ self.variance)
+        return float(ratio(parts.sum(), np.sqrt(variance)))
+
     def contrast(self, group: Ints, groups: int) -> "Contrast":
         """Each group against the others, whatever the overall level of the expected amounts."""
         cluster, cell_group, actual, expected = self._cells(group)

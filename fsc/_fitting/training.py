@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fsc._fitting.cost_index import last_day
 from fsc._history.fleet import Fleet
 from fsc._model.provenance import Training
 from fsc._words import file_name
@@ -24,4 +25,5 @@ def describe_training(fleet: Fleet, robust: bool, unit_costs: Mapping[str, float
         count_ties=log.count_ties,
         robust=robust,
         unit_costs=dict(unit_costs),
+        last_day=None if log.origin is None else str(last_day(fleet, "")),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 from fsc._json import Json, json_pair
@@ -21,12 +22,14 @@ class Training:
     count_ties: bool
     robust: bool
     unit_costs: Mapping[str, float]
+    last_day: str | None = None  # When a dated log ends, in ISO form.
 
     def to_json(self) -> Json:
         return asdict(self)
 
     @classmethod
     def from_json(cls, entry: Json) -> "Training":
+        day = entry.get("last_day")
         return cls(
             str(entry["source"]),
             str(entry["checksum"]),
@@ -38,6 +41,7 @@ class Training:
             bool(entry["count_ties"]),
             bool(entry["robust"]),
             {label: float(value) for label, value in entry["unit_costs"].items()},
+            None if day is None else datetime.fromisoformat(day).replace(tzinfo=None).isoformat(),
         )
 
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fsc._arrays import Floats, sum_by
+from fsc._arrays import Floats, Ints
 from fsc._history.fleet import Fleet
 from fsc._notes import note
 from fsc._process.experience_rating import ExperienceRating
@@ -80,15 +80,16 @@ class RatedFleet:
         record = self.past_failures(), self.expected_failures(self._intensity)
         return self.level * self.presence() * frailty_posterior_mean(self._memory.variance, *record)
 
-    def expected_by_interval(self, intervals: int) -> Floats:
-        """Each interval's expected failures, given the record and the level before each period."""
+    def by_part(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """The intervals cut at the periods' edges: each part's interval and expected failures, and
+        what the fleet's level and the machine's record before that period multiply them by."""
         periods = self._periods
         parts = periods.parts.intervals
         expected = self._intensity.expected(parts)
         against = periods.table(expected) * self._trend[:, None]
         rated = self._memory.multipliers(periods.failures(), against, self._quiet)
-        factor = rated[periods.period, parts.machine] * self._levels[periods.period]
-        return sum_by(periods.rows, expected * factor, intervals)
+        level = self._levels[periods.period]
+        return periods.rows, expected, level, rated[periods.period, parts.machine]
 
     @cached_property
     def _quiet(self) -> Floats | None:

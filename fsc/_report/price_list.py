@@ -11,7 +11,8 @@ from fsc._contracts.book import contract_for, make_book, open_book
 from fsc._contracts.contract import Contract
 from fsc._contracts.machines_to_quote import Quoted
 from fsc._contracts.profiles import profile_frame
-from fsc._diagnostics.diagnostics import Diagnostics, diagnose
+from fsc._diagnostics.diagnose import diagnose
+from fsc._diagnostics.diagnostics import Diagnostics
 from fsc._display import panel
 from fsc._errors import DataError
 from fsc._history.fleet import Fleet
@@ -105,7 +106,7 @@ def price(
         profiles = Quoted(profile_frame(model.process, at))
         prices = quote_table(make_book(model, contract, profiles), replace(extras, ci=True))
         quotes = quote_table(open_book(model, contract, fleet), extras)
-        diagnostics = diagnose(model, fleet)
+        diagnostics = diagnose(model, fleet, contract)
         verdicts = diagnostics.verdicts
         for row in verdicts[~verdicts["ok"]].itertuples():
             warn(f"{row.verdict} {row.remedy}".strip())

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fsc._diagnostics.monitor import Monitor
 from fsc._errors import FscError
 from fsc._evaluation.evaluation import Evaluation
 from fsc._notes import warn
@@ -15,6 +16,8 @@ from fsc._tables.write import write_csv
 from fsc._work import one_thread
 
 PAGE, WORKBOOK = "report.html", "tariff.xlsx"
+Result = PriceList | Evaluation | Monitor
+_MONITOR_TABLES = ("periods", "changes", "by_type", "by_factor")
 _EVALUATION_TABLES = (
     "contracts",
     "loss_ratios",
@@ -31,7 +34,7 @@ _EVALUATION_TABLES = (
 
 
 def write_results(
-    result: PriceList | Evaluation,
+    result: Result,
     folder: PathLike,
     *,
     report: bool = True,
@@ -40,11 +43,11 @@ def write_results(
     """Write a result's files into a folder: all of them or, if anything fails, none.
 
     A price list gives ``model.json``, ``parameters.csv``, ``tariff.csv``, ``quotes.csv``,
-    ``report.html`` and ``tariff.xlsx``. An evaluation gives a CSV file for each of its tables, and
+    ``report.html`` and ``tariff.xlsx``. The others give a CSV file for each of their tables, and
     ``report.html``. Other files in the folder are left alone.
 
     Args:
-        result: From ``price``, ``backtest`` or ``evaluate``.
+        result: From ``price``, ``backtest``, ``evaluate`` or ``monitor``.
         folder: Made if it does not exist.
         report: False leaves out the page and the workbook.
         command: What made the result, for the report to quote.
@@ -67,7 +70,7 @@ def write_results(
 
 @one_thread()
 def write_folder(
-    result: PriceList | Evaluation,
+    result: Result,
     folder: PathLike,
     report: bool,
     command: str | None,
@@ -98,13 +101,13 @@ def write_folder(
     return [folder / name for name in names]
 
 
-def _sources(result: PriceList | Evaluation) -> Sequence[PathLike]:
+def _sources(result: Result) -> Sequence[PathLike]:
     if isinstance(result, PriceList):
         return getattr(result.fleet._log, "files", [result.fleet._log.source])
     return getattr(result, "_files", ())
 
 
-def _tables(result: PriceList | Evaluation) -> dict[str, pd.DataFrame]:
+def _tables(result: Result) -> dict[str, pd.DataFrame]:
     if isinstance(result, PriceList):
         return {
             "parameters.csv": result.model.summary,
@@ -114,13 +117,16 @@ def _tables(result: PriceList | Evaluation) -> dict[str, pd.DataFrame]:
     if isinstance(result, Evaluation):
         # An empty table is written too, so that it replaces the one from an earlier run.
         return {f"{name}.csv": getattr(result, name) for name in _EVALUATION_TABLES}
+    if isinstance(result, Monitor):
+        return {f"{name}.csv": getattr(result, name) for name in _MONITOR_TABLES}
     raise FscError(
-        "write_results takes the result of fsc.price, fsc.backtest or fsc.evaluate, not "
+        "write_results takes the result of fsc.price, fsc.backtest, fsc.evaluate or fsc.monitor, "
+        "not "
         f"{type(result).__name__}."
     )
 
 
-def _write_documents(result: PriceList | Evaluation, stage: Path, command: str | None) -> None:
+def _write_documents(result: Result, stage: Path, command: str | None) -> None:
     # Imported here: Matplotlib alone takes longer to load than a small fleet takes to price.
     if isinstance(result, PriceList):
         from fsc._report.pages.price_page import price_page
@@ -129,6 +135,10 @@ def _write_documents(result: PriceList | Evaluation, stage: Path, command: str |
         typical = Typical(result)
         page = price_page(result, typical, command)
         write_workbook(result, typical, stage / WORKBOOK, command)
+    elif isinstance(result, Monitor):
+        from fsc._report.pages.monitor_page import monitor_page
+
+        page = monitor_page(result, command)
     else:
         from fsc._report.pages.evaluation_page import evaluation_page
 
