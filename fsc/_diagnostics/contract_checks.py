@@ -100,7 +100,7 @@ def _check_layer(experience: Experience, terms: Terms) -> Iterator[Verdict]:
         actual, expected, count = (
             actual + paid.sum(),
             expected + mean,
-            count + np.count_nonzero(paid),
+            count + len(paid.nonzero()[0]),
         )
         variance += max(square - mean**2 / len(own), 0)
         departs |= any(departs_from_family(experience, name) for name in kind.margins)
