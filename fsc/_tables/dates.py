@@ -1,10 +1,8 @@
-"""The dates in a table's column or in an option, and the choice of their order."""
+"""The dates in a table's column or in an option."""
 
 import datetime
 import re
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,27 +13,12 @@ from fsc._arrays import Bools
 from fsc._errors import DataError
 from fsc._notes import note, warn
 from fsc._tables.cells import as_text, local_clock, matches, object_text, says_missing, spread
+from fsc._tables.date_doubts import Texts, check_range, choose_order, warn_if_swapped
 from fsc._tables.date_text import NOT_A_DATE, ORDERS, Readings
 from fsc._tables.number_text import Spelling
 from fsc._tables.raw_table import RawTable
 
-_EARLIEST, _LATEST = np.datetime64("1700-01-01"), np.datetime64("2200-01-01")
-# What databases write for "no date". As an age it would swamp the exposure.
-_PLACEHOLDERS = np.array(
-    [
-        "1753-01-01",
-        "1800-01-01",
-        "1840-12-31",
-        "1858-11-17",
-        "1899-12-30",
-        "1899-12-31",
-        "1900-01-01",
-    ],
-    dtype="datetime64[D]",
-)
 _DAY = np.timedelta64(1, "D")
-_OLD = np.datetime64("1900-01-02")
-_LONE = np.timedelta64(50 * 365, "D")  # An old date this far before all others may be a slip.
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _SAMPLE = 2_000
 _SHAPE = r"^\d{1,4}[-/.]\d\d?[-/.]\d|^\d{4}[-/]\d\d$|^\d\d?/\d{4}$|^\pL{3,9}[-. ]+\d{4}$"
@@ -48,16 +31,6 @@ _CALENDAR_NAME = re.compile(
     r"(?i)date|datum|fecha|commissioned|yyyy|period|(year|month|jahr|monat|jaar|maand)(?![a-z])"
 )
 _PERIOD_FORMATS = {"y": "%Y", "ym": "%Y%m", "my": "%m/%Y"}
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-@dataclass(frozen=True)
-class _Texts:
-    """Distinct texts, and how a message introduces the first of those under a mask."""
-
-    values: pa.Array
-    name: str
-    quote: Callable[[Bools], str]
 
 
 def is_dated(table: RawTable, column: str, date_format: str | None = None) -> bool:
@@ -135,12 +108,12 @@ def read_periods(
     else:
         codes, text = cells.distinct_text()
         name = f"{table.name}, column '{column}'"
-        texts = _Texts(text, name, lambda bad: table.quote(column, spread(bad, codes, False)))
+        texts = Texts(text, name, lambda bad: table.quote(column, spread(bad, codes, False)))
         starts, ends = _parse(texts, date_format)
         first = last = spread(starts, codes, NOT_A_DATE)
         if (ends > starts).any():
             last = spread(ends, codes, NOT_A_DATE)
-    _check_range(first, last, lambda bad: table.quote(column, bad))
+    check_range(first, last, lambda bad: table.quote(column, bad))
     if not allow_blank:
         table.require_filled(column, np.isnat(first), "date")
     return first, last
@@ -151,12 +124,12 @@ def parse_date(
 ) -> np.datetime64:
     """The value of an option such as ``--split``. A period as an ``end`` is its last day."""
     text = object_text(value).strip()
-    texts = _Texts(pa.array([text or None], pa.string()), option, lambda _: f"{option} '{text}'")
+    texts = Texts(pa.array([text or None], pa.string()), option, lambda _: f"{option} '{text}'")
     if says_missing(texts.values)[0]:
         raise DataError(f"{option} '{text}' is not a date. Write it like 2024-12-31.")
     is_typed = isinstance(value, datetime.date | np.datetime64 | pd.Period)
     first, last = _parse(texts, None if is_typed else _checked(date_format))
-    _check_range(first, last, texts.quote)
+    check_range(first, last, texts.quote)
     return last[0] if end else first[0]
 
 
@@ -185,7 +158,7 @@ def _without_point_zero(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, r"^(\d{8}|\d{6}|\d{4})[.,]0+$", r"\1")
 
 
-def _parse(texts: _Texts, date_format: str | None) -> tuple[np.ndarray, np.ndarray]:
+def _parse(texts: Texts, date_format: str | None) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last day of each text."""
     text = _without_point_zero(texts.values)
     instants, last = np.full((2, len(text)), NOT_A_DATE)
@@ -209,7 +182,7 @@ def _parse(texts: _Texts, date_format: str | None) -> tuple[np.ndarray, np.ndarr
             among_all[todo] = flagged
             return texts.quote(among_all)
 
-        rest = _Texts(text.filter(todo), texts.name, quote)
+        rest = Texts(text.filter(todo), texts.name, quote)
         # A pattern that fits some cells leaves no room for another order in the others.
         strict = is_pattern and not np.isnat(instants).all()
         instants[todo], last[todo] = _read_freely(rest, date_format, strict=strict)
@@ -248,7 +221,7 @@ def _from_serials(text: pa.Array) -> np.ndarray:
 
 
 def _read_freely(
-    texts: _Texts, date_format: str | None, *, strict: bool
+    texts: Texts, date_format: str | None, *, strict: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     try:
         instants = np.array(texts.values.cast(pa.timestamp("us")).to_numpy())
@@ -257,7 +230,7 @@ def _read_freely(
         readings = Readings.of(texts.values)
     if date_format and "%" in date_format and (strict or readings.numeric.any()):
         return np.where(readings.numeric, NOT_A_DATE, readings.instants["dmy"]), readings.last_day
-    order = date_format if date_format in ORDERS else _choose_order(texts, readings)
+    order = date_format if date_format in ORDERS else choose_order(texts, readings)
     instants = readings.instants[str(order)]
     if not np.isnat(instants).any():
         if readings.short_year.any():
@@ -268,74 +241,9 @@ def _read_freely(
                 f"{texts.quote(periods)} is a whole period among single days. If it is a slip, "
                 "write the full date."
             )
-        _warn_if_swapped(texts, readings, instants)
+        warn_if_swapped(texts, readings, instants)
         with suppress(pa.ArrowInvalid):  # Unless every text has an offset.
             instants = local_clock(
                 instants, texts.values.cast(pa.timestamp("us", "UTC")).to_numpy()
             )
     return instants, readings.last_day
-
-
-def _choose_order(texts: _Texts, readings: Readings) -> str:
-    numeric = readings.numeric
-    if not numeric.any():
-        return "dmy"
-    fits = {order: ~np.isnat(readings.instants[order]) & numeric for order in ORDERS}
-    best = max(ORDERS, key=lambda order: fits[order].sum())
-    if not fits[best][numeric].all():
-        day_only, month_only = fits["dmy"] & ~fits["mdy"], fits["mdy"] & ~fits["dmy"]
-        if day_only.any() and month_only.any():
-            raise DataError(
-                f"{texts.quote(day_only)} has the day first, but {texts.quote(month_only)} has "
-                "the month first. Write all dates in one order."
-            )
-        return best  # The cells that do not fit are named next.
-    chosen = readings.instants[best]
-    for rival in ORDERS:
-        other = readings.instants[rival]
-        differs = numeric & (other != chosen)
-        if not fits[rival][numeric].all() or not differs.any():
-            continue
-        # Nearly any dd/mm/yy is also a yy/mm/dd. Days taken for years spread over decades.
-        if rival == "ymd" and np.ptp(other[numeric]) > 2 * np.ptp(chosen[numeric]):
-            continue
-        first, second = (str(one[differs][0])[:10] for one in (chosen, other))
-        raise DataError(
-            f"{texts.quote(differs)} can be {first} or {second}. Give --date-format {best} for "
-            f"the first or --date-format {rival} for the second."
-        )
-    note(f"{texts.name}: read the dates with the {_ORDER_NAMES[best]}.")
-    return best
-
-
-def _warn_if_swapped(texts: _Texts, readings: Readings, instants: np.ndarray) -> None:
-    """A spreadsheet set to the other order converts the dates it can, wrongly, and no others."""
-    late = pd.DatetimeIndex(instants).day > 12
-    numeric = readings.numeric
-    if numeric.any() and (~numeric).sum() >= 3 and (late == numeric).all():
-        warn(
-            f"{texts.quote(~numeric)} may have its day and month swapped: a spreadsheet seems to "
-            "have converted only the dates up to the 12th. Export the dates again as yyyy-mm-dd."
-        )
-
-
-def _check_range(first: np.ndarray, last: np.ndarray, quote: Callable[[Bools], str]) -> None:
-    refused = (first < _EARLIEST) | (first >= _LATEST)
-    old = first < _OLD
-    if old.any():
-        marks = old & (first == last) & np.isin(first.astype("datetime64[D]"), _PLACEHOLDERS)
-        true = first[old & ~marks & ~refused]
-        # Where older dates are true, 1900-01-01 is as good as any other day.
-        refused |= marks & (first <= true.min()) if len(true) else marks
-    if refused.any():
-        raise DataError(
-            f"{quote(refused)} is a slip or stands for 'no date'. Correct it, or leave it blank."
-        )
-    if old.any():
-        dates = np.unique(first[~np.isnat(first)])
-        gaps = np.flatnonzero((np.diff(dates) > _LONE) & (dates[:-1] < _OLD))
-        if len(gaps):
-            warn(
-                f"{quote(first <= dates[gaps[-1]])} lies over 50 years before the other dates. "
-                "If it is a slip or stands for 'no date', correct it or leave it blank."
-            )
