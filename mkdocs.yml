@@ -32,6 +32,7 @@ nav:
   - index.md
   - tutorial.md
   - data.md
+  - files.md
   - model.md
   - diagnostics.md
   - contracts.md

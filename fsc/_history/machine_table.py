@@ -20,7 +20,7 @@ from fsc._history.request import Names, Request, several
 from fsc._history.time_scale import TimeScale
 from fsc._history.windows import pauses_of_windows
 from fsc._notes import note, warn
-from fsc._tables.spreadsheets import NoSuchPart
+from fsc._tables.sheet import NoSuchPart
 from fsc._tables.table import Source, Table, read_table
 from fsc._words import choices, counted, listed
 

@@ -58,14 +58,19 @@ def find_furniture(name: str, grid: Grid) -> Iterator[tuple[str, Ints]]:
         data[first] = False
         yield "units row", first
     lead = next((c for c in grid.columns if 2 * (size - c.values.null_count) > data.sum()), None)
-    if lead is not None:
+    if lead is None:
+        return
+    summaries = _Summaries(name, grid, lead, data, blanks)
+    footers = summaries.footers(empty)
+    if len(footers):
+        data[footers] = False
         summaries = _Summaries(name, grid, lead, data, blanks)
-        footers = summaries.footers(empty)
-        yield "footer row", footers
-        if len(footers):
-            data[footers] = False
-            summaries = _Summaries(name, grid, lead, data, blanks)
-        yield "totals row", summaries.totals()
+    totals = summaries.totals()
+    if len(totals):  # Footers may also stand above the total.
+        data[totals] = False
+        footers = np.union1d(footers, _Summaries(name, grid, lead, data, blanks).footers(empty))
+    yield "footer row", footers
+    yield "totals row", totals
 
 
 def _row(grid: Grid, position: int) -> list[str]:

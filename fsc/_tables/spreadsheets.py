@@ -14,7 +14,6 @@ from xml.parsers.expat import ExpatError
 from fsc._errors import FscError
 from fsc._tables.binary_scans import scan_xls, scan_xlsb
 from fsc._tables.grid import Grid
-from fsc._tables.sheet import NoSuchPart as NoSuchPart
 from fsc._tables.sheet import Rows, Sheet, choose_sheet, read_sheet
 from fsc._tables.unpack import check_expansion, damaged, has_password
 from fsc._tables.xml_scans import read_member, scan_ods, scan_xlsx

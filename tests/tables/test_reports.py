@@ -141,6 +141,7 @@ FORMS = {
     "a footer of settings": CSV + "\nReport: R17\nUser,planner\nFilter: all sites\nPage 1 of 1\n",
     "forty footnotes": CSV + "\nNotes\n" + "(1) Amounts exclude tax, freight and duty.\n" * 40,
     "a sentence with many commas": CSV + "Not to be copied, sold, lent, shown, or stored, ever.\n",
+    "a total below a footer": CSV + "\nAll amounts are net of tax.\nTotal,,,1557.75\n",
     "a total above a footer": CSV + "Total,,,1557.75\n\n" + "Printed by the workshop system\n" * 12,
 }
 

@@ -1,11 +1,14 @@
 import bz2
 import datetime
+import graphlib
 import gzip
 import hashlib
 import lzma
+import re
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -313,3 +316,11 @@ def test_a_version_is_text_and_an_amount_with_a_final_zero_is_not(read):
     assert list(table.covariate("price")) == [2.1, 2.2, 2.3]
     with pytest.warns(FscWarning, match=r"both 2\.1 and 2\.10"):
         assert list(read("controller\n2.1\n2.10\n").covariate("controller")) == ["2.1", "2.10"]
+
+
+def test_the_readers_import_each_other_in_no_circle():
+    imports = {
+        path.stem: re.findall(r"from fsc\._tables\.(\w+)", path.read_text(encoding="utf-8"))
+        for path in Path(_limits.__file__).with_name("_tables").glob("*.py")
+    }
+    assert "table" in graphlib.TopologicalSorter(imports).static_order()  # A circle raises.
