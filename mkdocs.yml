@@ -34,6 +34,7 @@ nav:
   - data.md
   - files.md
   - model.md
+  - costs.md
   - diagnostics.md
   - contracts.md
   - simulation.md
