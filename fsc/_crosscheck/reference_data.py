@@ -19,6 +19,7 @@ from fsc._formulas.expression import compile_expression
 from fsc._formulas.history_terms import AGE, History
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
+from fsc._model.parameter_table import parts_table
 from fsc._notes import collect
 from fsc._process.baselines.bands import STEP_SD
 from fsc._process.copula import Copula
@@ -92,7 +93,7 @@ class _Builder:
             if size := len(part.estimates.names):
                 self._describe(name, part)
                 priors += [part.estimates.priors.get(i, 0.0) for i in range(size)]
-        estimates = [self.model.summary]
+        estimates = [parts_table(self.process)]
         if self.model.money:
             estimates += self._describe_money(self.model.money)
         if self.process.rating:
@@ -226,7 +227,7 @@ class _Builder:
         return pd.DataFrame({"component": "rating", "term": [*values], "estimate": values.values()})
 
     def _describe_money(self, money: Money) -> list[pd.DataFrame]:
-        """The index; and a row for a trend, which the model's parameter table does not have."""
+        """The index, and a row for a trend."""
         self.small["index.csv"] = pd.DataFrame({"years": money.years, "index": money.index})
         if not money.is_trend:
             return []

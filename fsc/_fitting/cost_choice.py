@@ -25,7 +25,7 @@ from fsc._fitting.cost_terms import (
     level_evidence,
     with_thin_levels_shrunk,
 )
-from fsc._fitting.cost_trend import Dating, LoggedCosts
+from fsc._fitting.cost_trend import LoggedCosts, money_by_trend
 from fsc._fitting.event_parts import CostPart
 from fsc._fitting.job import Job
 from fsc._fitting.newton import NoMaximum
@@ -65,13 +65,13 @@ def choose_cost_part(
     part = CostPart(job, kinds, formulas, families, unit_costs, [*candidates.variables, AGE])
     choice = _Choice(part, candidates)
 
-    dating = part.dating(trend, index) if trend or index is not None else None
-    choice.choose_terms(dating.money if dating else None)
-    if index is None and (dating := choice.trend(wanted=trend)):
+    money = part.money(trend, index) if trend or index is not None else None
+    choice.choose_terms(money)
+    if index is None and (money := choice.trend(wanted=trend)):
         # Age and date can stand in for each other, so each is judged again beside the other.
-        choice.choose_terms(dating.money)
-        dating = choice.trend(wanted=True)
-    fitted = part.fit(dating, choice.fit_one)
+        choice.choose_terms(money)
+        money = choice.trend(wanted=True)
+    fitted = part.fit(money, choice.fit_one)
     job.steps += choice.steps()
     if not any(cost.estimates.observations for cost in fitted.costs.values()):
         return fitted
@@ -163,7 +163,7 @@ class _Choice:
         if slope.bic_gain > 0 and slope.survives(LEVEL, within_machines=True):
             self.ages |= {label: [(LINEAR_AGE, slope.bic_gain)] for label in effects}
 
-    def trend(self, wanted: bool) -> Dating | None:
+    def trend(self, wanted: bool) -> Money | None:
         """The trend beside the terms chosen so far, if it is ``wanted`` or the log shows it."""
         fleet = self.part.job.fleet
         if fleet._log.origin is None or not self.logged.varying:
@@ -181,7 +181,7 @@ class _Choice:
         # Costs that merely wander look like a trend more often than the test allows for.
         shown = trend.bic_gain > 0 and trend.survives(STRICT_LEVEL, within_machines=False)
         shown &= float(np.ptp(np.quantile(trend.costs.years, [0.05, 0.95]))) >= _SHORTEST_TREND
-        return Dating.by_trend(trend, last_day(fleet, ""), self.logged) if wanted or shown else None
+        return money_by_trend(trend, last_day(fleet, ""), self.logged) if wanted or shown else None
 
     def fit_one(self, name: str, label: str, sample: Sample) -> Cost:
         code, is_given = self.part.coder.design, self._is_given(label)

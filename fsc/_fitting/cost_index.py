@@ -110,11 +110,11 @@ def _day(date: np.datetime64) -> str:
     return str(date.astype("datetime64[D]"))
 
 
-def tell_money(money: Money, error: float = 0.0) -> None:
-    """Say what was done to the costs, and what was not. ``error`` is that of a trend."""
+def tell_money(money: Money) -> None:
+    """Say what was done to the costs, and what was not."""
     rate = money.yearly_rate
     source = "their trend" if money.is_trend else "--cost-index"
-    margin = f" (standard error {error:.1%})" if error else ""
+    margin = f" (standard error {money.error:.1%})" if money.error else ""
     fees = f" The fixed fees of {listed(money.fixed_fees, 4)} stay." if money.fixed_fees else ""
     note(
         f"Past costs are brought to the money of {_day(money.last_day)} by {source}, {rate:+.1%} a "

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, group_rows
+from fsc._arrays import Floats, group_rows, sum_by
 from fsc._errors import FscError
 from fsc._fitting.cost_evidence import (
     Costs,
@@ -125,7 +125,7 @@ def level_evidence(sample: Sample, matrix: Floats, term: Term) -> float:
     fit = MeanFit.of(capped(sample, matrix), matrix)
     level = pd.factorize(compile_expression(term[0]).evaluate(sample.variables))[0]
     unit, first = group_rows([level, sample.machine], len(level))
-    summed = np.bincount(unit, fit.ratio - 1)
+    summed = sum_by(unit, fit.ratio - 1, len(first))
 
     def over_pairs(values: Floats) -> float:
         by_level = np.bincount(level[first], values)

@@ -90,43 +90,35 @@ def _credible_means(ratio: Floats, level: Ints) -> Floats:
     means = np.bincount(level, ratio) / count
     within = ((ratio - means[level]) ** 2).sum() / max(len(ratio) - len(count), 1)
     excess = count @ (means - 1) ** 2 - (len(count) - 1) * within
-    between = max(excess, 0.0) / max(len(ratio) - count @ count / len(ratio), 1.0)
+    between = max(excess, 0.0) / max(len(ratio) - float(count @ count) / len(ratio), 1.0)
     return 1 + (means - 1) * count * between / (count * between + within + 1e-300)
 
 
-@dataclass(frozen=True)
-class Dating:
-    """How past costs are brought to the money of the last day."""
+def money_by_trend(trend: Slope, day: np.datetime64, logged: LoggedCosts) -> Money:
+    index = float(np.exp(trend.value * logged.first))
+    return Money(day, (logged.first, 0.0), (index, 1.0), True, logged.fees, trend.error)
 
-    money: Money
-    error: float = 0.0  # Of a trend's slope.
 
-    @classmethod
-    def by_trend(cls, trend: Slope, day: np.datetime64, logged: LoggedCosts) -> "Dating":
-        index = float(np.exp(trend.value * logged.first))
-        money = Money(day, (logged.first, 0.0), (index, 1.0), True, logged.fees)
-        return cls(money, trend.error)
+def with_trend_error(
+    costs: Mapping[str, Cost], samples: Mapping[str, Sample], error: float
+) -> dict[str, Cost]:
+    """The costs with the trend's error in their covariances.
 
-    def with_error(
-        self, costs: Mapping[str, Cost], samples: Mapping[str, Sample]
-    ) -> dict[str, Cost]:
-        """The costs with the trend's error in their covariances.
-
-        The error moves all types together, but prices take their errors as independent. Dividing
-        it by the root of the sum of their squared shares of the money gives the total its due.
-        """
-        moved = [name for name in samples if name in costs and costs[name].distribution.term]
-        totals = np.array([samples[name].outcome.sum() for name in moved])
-        result = dict(costs)
-        for name in moved if self.error else ():
-            cost, sample = costs[name], samples[name].take(samples[name].outcome > 0)
-            matrix = with_constant(cost.design.fixed, sample.variables)
-            step = np.zeros(len(cost.estimates.names))
-            step[: matrix.shape[1]] = np.linalg.lstsq(matrix, Costs.of(sample).years, rcond=None)[0]
-            step *= self.error * totals.sum() / np.linalg.norm(totals)
-            covariance = cost.estimates.covariance + np.outer(step, step)
-            result[name] = replace(cost, estimates=replace(cost.estimates, covariance=covariance))
-        return result
+    The error moves all types together, but prices take their errors as independent. Dividing it
+    by the root of the sum of their squared shares of the money gives the total its due.
+    """
+    moved = [name for name in samples if name in costs and costs[name].distribution.term]
+    totals = np.array([samples[name].outcome.sum() for name in moved])
+    result = dict(costs)
+    for name in moved if error else ():
+        cost, sample = costs[name], samples[name].take(samples[name].outcome > 0)
+        matrix = with_constant(cost.design.fixed, sample.variables)
+        step = np.zeros(len(cost.estimates.names))
+        step[: matrix.shape[1]] = np.linalg.lstsq(matrix, Costs.of(sample).years, rcond=None)[0]
+        step *= error * totals.sum() / np.linalg.norm(totals)
+        covariance = cost.estimates.covariance + np.outer(step, step)
+        result[name] = replace(cost, estimates=replace(cost.estimates, covariance=covariance))
+    return result
 
 
 def fit_trend(types: Sequence[tuple[Costs, Floats]]) -> Slope:

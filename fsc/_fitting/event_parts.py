@@ -13,7 +13,7 @@ from fsc._errors import FscError, ModelError
 from fsc._fitting.cost_fit import CostData, FittedCosts, fit_costs
 from fsc._fitting.cost_index import IndexSource, last_day, read_index, tell_money
 from fsc._fitting.cost_regression import COST_FAMILIES, fit_cost
-from fsc._fitting.cost_trend import Dating, LoggedCosts
+from fsc._fitting.cost_trend import LoggedCosts, money_by_trend, with_trend_error
 from fsc._fitting.job import Job
 from fsc._fitting.logit_fit import fit_types
 from fsc._fitting.samples import Sample
@@ -118,7 +118,7 @@ def fit_cost_part(
 ) -> FittedCosts:
     """Fit the costs as the user's options say."""
     part = CostPart(job, kinds, formulas, families, unit_costs)
-    return part.fit(part.dating(trend, index), part.fit_as_told)
+    return part.fit(part.money(trend, index), part.fit_as_told)
 
 
 def _fit_cost(
@@ -189,10 +189,8 @@ class CostPart:
             formula = self.job.choose(f"cost:{name}", formula, fit)
         return fit(formula)
 
-    def fit(
-        self, dating: Dating | None, fit_one: Callable[[str, str, Sample], Cost]
-    ) -> FittedCosts:
-        """Fit every kind with ``fit_one(name, label, sample)``, in the money of ``dating``."""
+    def fit(self, money: Money | None, fit_one: Callable[[str, str, Sample], Cost]) -> FittedCosts:
+        """Fit every kind with ``fit_one(name, label, sample)``, in ``money``."""
         samples: dict[str, Sample] = {}
         used = {ALL_OTHERS}
 
@@ -201,7 +199,6 @@ class CostPart:
             samples[name] = sample
             return fit_one(name, label, sample)
 
-        money = dating.money if dating else None
         fitted = fit_costs(self.data(money), self.kinds, self.unit_costs, recording)
         for label in sorted({*self.formulas, *self.families} - used):
             warn(
@@ -210,12 +207,13 @@ class CostPart:
             )
         if not fitted.costs:
             note("The log has no costs, so quotes hold expected counts only. See --unit-cost.")
-        if dating is None:
+        if money is None:
             return fitted
-        tell_money(dating.money, dating.error)
-        return replace(fitted, costs=dating.with_error(fitted.costs, samples), money=money)
+        tell_money(money)
+        costs = with_trend_error(fitted.costs, samples, money.error)
+        return replace(fitted, costs=costs, money=money)
 
-    def dating(self, trend: bool, index: IndexSource | None) -> Dating | None:
+    def money(self, trend: bool, index: IndexSource | None) -> Money | None:
         """How the options bring past costs to the money of the last day, if they do."""
         if trend and index is not None:
             raise ModelError("--cost-trend and --cost-index do the same job. Give one of them.")
@@ -228,6 +226,6 @@ class CostPart:
             warn(f"{option} has no effect: the log has no costs, or only given and fixed ones.")
             return None
         if index is not None:
-            return Dating(replace(read_index(index, day, logged.first), fixed_fees=logged.fees))
+            return replace(read_index(index, day, logged.first), fixed_fees=logged.fees)
         designs = {label: self.coder.design(self.formula(label)) for label in logged.varying}
-        return Dating.by_trend(logged.trend(designs), day, logged)
+        return money_by_trend(logged.trend(designs), day, logged)

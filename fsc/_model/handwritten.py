@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fsc._errors import ModelError
 from fsc._formulas.design import INTERCEPT, Column, Design
@@ -26,6 +26,8 @@ from fsc._process.variables import Variable
 from fsc._words import as_label, choices, listed, natural_order
 
 Coefficients = Mapping[str, float]
+# One value, equally likely values, or their probabilities.
+Values = ArrayLike | Mapping[str, float] | Mapping[float, float]
 
 
 def make_model(
@@ -38,7 +40,7 @@ def make_model(
     joint: Mapping[str, Sequence[str]] | None = None,
     copula: Coefficients | None = None,
     frailty: float = 0.0,
-    covariates: Mapping[str, Sequence[Any] | Mapping[Any, float]] | None = None,
+    covariates: Mapping[str, Values] | None = None,
     pm_interval: float | None = None,
     maintenance_label: str = "m",
     catastrophic_label: str = "fc",
@@ -53,7 +55,8 @@ def make_model(
         types: The logit coefficients of each minor type; one that is left out is 0. The default
             is a single type, ``failure``.
         costs: By label, a fixed amount, or ``mean`` with ``shape`` (gamma) or ``sigma``
-            (lognormal), and optionally ``zero`` (the probability of no cost) and effects.
+            (lognormal), and optionally ``zero`` (the probability of no cost) and effects,
+            which may include ``age()``.
         joint: The parts of each joint type. A pair with no cost of its own costs their sum.
         copula: Frank's theta for such a pair.
         frailty: The variance of the gamma frailty.
@@ -61,6 +64,21 @@ def make_model(
         pm_interval: The time between maintenance visits.
         maintenance_label: The label of a visit.
         catastrophic_label: The label of a catastrophic failure.
+
+    Returns:
+        A model that prices and simulates like a fitted one. Its parameters have no errors.
+
+    Examples:
+        Two failures a year at a mean of 300 each, and 50% more of them in the south:
+
+        >>> model = fsc.make_model(
+        ...     baseline={"rate": 2},
+        ...     failures={"site[T.south]": np.log(1.5)},
+        ...     costs={"failure": {"mean": 300, "shape": 2}},
+        ...     covariates={"site": ["north", "south"]},
+        ... )
+        >>> fsc.tariff(model, fsc.Contract(1))["price"].round().tolist()
+        [600.0, 900.0]
     """
     variables = {name: as_variable(name, values) for name, values in (covariates or {}).items()}
     joint, costs, copula = joint or {}, costs or {}, copula or {}
@@ -101,7 +119,17 @@ def make_model(
 
 
 def paper_model() -> Model:
-    """The true model of the simulated fleet in Deprez, Antonio and Boute. Time is in years."""
+    """The true model of the simulated fleet in Deprez, Antonio and Boute. Time is in years.
+
+    Returns:
+        A model with four binary covariates, yearly visits, two minor types and their joint
+        failure ``f3``, and catastrophic failures.
+
+    Examples:
+        >>> log = fsc.simulate(fsc.paper_model(), 100, seed=1)
+        >>> log["machine"].nunique()
+        100
+    """
     model = make_model(
         baseline={"alpha": 0.5, "kappa": 0.623, "gamma": 0.1},
         failures={"x1": -0.2, "x2": 0.3, "x3": 0.4, "x4": -0.1, "had(f3)": 0.1},
@@ -125,9 +153,10 @@ def paper_model() -> Model:
     return replace(model, process=replace(model.process, units_per_year=1.0))
 
 
-def as_variable(name: str, given: Any) -> Variable:
+def as_variable(name: str, given: Values) -> Variable:
     """A covariate's distribution from one value, equally likely values, or their probabilities."""
-    values = list(given) if np.ndim(given) or isinstance(given, Mapping) else [given]
+    listed_values = list(given) if isinstance(given, Mapping) else given
+    values = np.array(listed_values, dtype=object).ravel().tolist()
     shares = np.array(list(given.values()) if isinstance(given, Mapping) else [1] * len(values))
     if not values or shares.dtype.kind not in "fi" or not (shares >= 0).all() or not shares.any():
         raise ModelError(f"The covariate '{name}' needs values, with probabilities of 0 or more.")

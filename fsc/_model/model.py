@@ -10,6 +10,7 @@ from fsc._display import panel
 from fsc._errors import ModelError
 from fsc._json import Json
 from fsc._model.model_file import read_model_file, write_model_file
+from fsc._model.parameter_table import parameter_table
 from fsc._model.provenance import Step, Training
 from fsc._model.statsmodels_results import results_of
 from fsc._notes import Note, Noted
@@ -29,7 +30,16 @@ if TYPE_CHECKING:
 class Model(Noted):
     """When a fleet's machines fail, how, and at what cost.
 
-    Made by ``fit``, ``load``, ``make_model`` or ``paper_model``. A model never changes.
+    Made by ``fit``, ``load``, ``make_model`` or ``paper_model``. A model never changes, and
+    prices without its log. It has four kinds of part: the intensities of minor and catastrophic
+    failures, a logit for the type of a minor one, a cost for each type, and a Frank copula for the
+    two costs of a joint failure. Read its ``warnings`` before you trust a price.
+
+    Examples:
+        >>> fleet = fsc.read_events(fsc.simulate(fsc.paper_model(), 100, seed=1))
+        >>> model = fsc.fit(fleet, failures="x1")
+        >>> list(model.fit_statistics["part"][:3])
+        ['minor', 'catastrophic', 'types']
     """
 
     # These, and ``money``, are for the package itself, and may change in any release.
@@ -41,15 +51,26 @@ class Model(Noted):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The parameter table: estimates, standard errors, 95% intervals and p-values."""
-        tables = [
-            part.estimates.table() for part in self.process.parts.values() if part.estimates.names
-        ]
-        return pd.concat(tables, ignore_index=True)
+        """The parameter table: estimates, standard errors, 95% intervals and p-values.
+
+        Effects are on the log scale, so 0.1 is about 10% more. A value that was given has an error
+        of 0. The component ``money`` has the yearly rise of a cost trend, in logs.
+        ``rating`` has what ``auto=True`` fitted: the ``variance`` between machines, the
+        ``half_life`` of a machine's record, the weight of ``silence``, and the fleet's ``level``.
+
+        Examples:
+            >>> table = fsc.paper_model().summary.set_index(["component", "term"])
+            >>> float(table.loc[("minor", "x2"), "estimate"])
+            0.3
+        """
+        return parameter_table(self.process, self.money)
 
     @property
     def fit_statistics(self) -> pd.DataFrame:
-        """For each fitted part: its formula, events, log-likelihood, AIC and BIC."""
+        """For each fitted part: its formula, events, log-likelihood, AIC and BIC.
+
+        A lower AIC or BIC is better, but only between fits of the same part to the same events.
+        """
         rows = [
             (name, _describe(part), e.observations, e.parameters, e.log_likelihood, e.aic, e.bic)
             for name, part in self.process.parts.items()
@@ -60,7 +81,7 @@ class Model(Noted):
 
     @property
     def selection(self) -> pd.DataFrame:
-        """The steps that ``baseline="auto"`` and ``select=True`` took."""
+        """The steps that ``auto=True``, ``baseline="auto"`` and ``select=True`` took."""
         return pd.DataFrame(list(self._steps), columns=Step._fields)
 
     @property
@@ -160,6 +181,11 @@ class Model(Noted):
         origin = "written by hand"
         if self.training:
             origin = f"fitted to {counted(self.training.machines, 'machine')}"
+        if self.process.rating:
+            origin = f"machines rated on their records; {origin}"
+        if self.money:
+            day = self.money.last_day.astype("datetime64[D]")
+            origin = f"costs in the money of {day}; {origin}"
         return f"{minor}event types {listed([kind.label for kind in self.process.kinds])}; {origin}"
 
 

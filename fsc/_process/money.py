@@ -22,6 +22,7 @@ class Money:
     index: tuple[float, ...]
     is_trend: bool  # Estimated from the log, and not given.
     fixed_fees: tuple[str, ...] = ()  # Labels whose costs never changed, and are left as they are.
+    error: float = 0.0  # The standard error of a trend's yearly slope, in logs.
 
     def __post_init__(self) -> None:
         in_order = len(self.years) == len(self.index) > 1 and (np.diff(self.years) > 0).all()
@@ -44,6 +45,7 @@ class Money:
             "index": list(self.index),
             "is_trend": self.is_trend,
             "fixed_fees": list(self.fixed_fees),
+            "error": self.error,
         }
 
     @classmethod
@@ -54,6 +56,7 @@ class Money:
             tuple(json_numbers(entry["index"]).tolist()),
             bool(entry["is_trend"]),
             json_texts(entry["fixed_fees"]),
+            abs(json_numbers([entry["error"]]).item()),
         )
 
 

@@ -71,7 +71,7 @@ def _side_by_side(models: Mapping[str, Model], digits: int) -> pd.DataFrame:
     for position, model in enumerate(models.values()):
         for row in model.summary.itertuples():
             own = cells.setdefault(row.component, {}).setdefault(row.term, [""] * len(models))
-            error = f" ({number(row.std_error, max(digits - 1, 1))})" if row.std_error else ""
+            error = f" ({number(row.std_error, max(digits - 1, 1))})" if row.std_error > 0 else ""
             own[position] = number(row.estimate, digits) + error
     rows = [(part, term, *own) for part, terms in cells.items() for term, own in terms.items()]
     return pd.DataFrame(rows, columns=["component", "term", *models])

@@ -176,3 +176,11 @@ def test_machines_that_each_repeat_one_type_are_no_evidence_for_a_factor():
     # 56 of the 100 machines in the south have type b, and 44 in the north: a chance split.
     rows["event"] = np.where(rows["machine"] < np.where(rows["site"] == "south", 112, 88), "b", "a")
     assert not choose(rows).process.types.design.columns
+
+
+def test_the_summary_shows_the_trend_and_the_rating(tmp_path):
+    choose(orders().eval("cost = cost * 1.1**year")).save(tmp_path / "model.json")
+    summary = fsc.load(tmp_path / "model.json").summary.set_index(["component", "term"])
+    trend = summary.loc["money", "trend"]
+    assert trend["conf_low"] < np.log(1.1) < trend["conf_high"] < trend["conf_low"] + 0.03
+    assert summary["estimate"]["rating", "level"] == pytest.approx(1, abs=0.05)
