@@ -185,14 +185,13 @@ def question_other_costs(table: Table, columns: Columns, machine: Ints) -> None:
     rows = np.arange(0, len(table), 1 + len(table) // _SAMPLE)
     sample = table.take(rows)
     taken = sum((_numbers(sample, name) for name in columns.costs), np.zeros(len(rows)))
-    others = {}
-    for name in names:
-        values = _numbers(sample, name)
+    others, every = {}, {name: _numbers(sample, name) for name in names}
+    for name, values in every.items():
         per_machine = pd.Series(values).groupby(machine[rows]).nunique()
         is_fixed = len(per_machine) < len(rows) and per_machine.max() == 1
         if values.max() > 1 and not is_fixed and not _agree(values, taken):
             others[name] = values
-    if not others or _agree(np.sum(list(others.values()), axis=0), taken):
+    if not others or any(_agree(np.sum([*p.values()], axis=0), taken) for p in (others, every)):
         return
     sums = [f"'{name}' ({amount(_numbers(table, name).sum())})" for name in others]
     warn(

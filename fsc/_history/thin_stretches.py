@@ -59,6 +59,10 @@ class _Calendar:
         failures, exposure = self.between(start, stop)
         return failures / np.where(exposure > 0, exposure, np.nan)
 
+    def season(self, start: Ints, stop: Ints) -> Floats:
+        """The rate, if the log covers that whole time: a part of it may be another season."""
+        return np.where((start >= -1) & (stop <= self.days + 1), self.rate(start, stop), np.nan)
+
     def dispersion(self, edges: Ints) -> float:
         """How much more than a Poisson count the failures vary from one period to the next."""
         failures, exposure = self.between(edges[:-1], edges[1:])
@@ -110,7 +114,7 @@ def _question_months(log: Log, calendar: _Calendar) -> None:
     side = np.maximum(stop - start, _YEAR)
     rate = np.minimum(calendar.rate(start - side, start), calendar.rate(stop, stop + side))
     # A season that is as quiet in the years before and after is no hole either.
-    season = np.fmax(*(calendar.rate(start + shift, stop + shift) for shift in (-_YEAR, _YEAR)))
+    season = np.fmax(*(calendar.season(start + shift, stop + shift) for shift in (-_YEAR, _YEAR)))
     rate = np.where((stop - start < _YEAR) & (season < rate), season, rate)
     if found := calendar.thinnest(start, stop, rate, _THIN, calendar.dispersion(edges)):
         since, until = ((first + day).astype("datetime64[M]") for day in (found[0], found[1] - 1))
