@@ -35,6 +35,7 @@ nav:
   - files.md
   - model.md
   - costs.md
+  - formulas.md
   - diagnostics.md
   - contracts.md
   - simulation.md

@@ -187,11 +187,11 @@ class _Levels:
             hessian = csr_array(hessian)
             rows = hessian[random]
             block, root = -rows[:, random], diags_array(scale)
-            factor = splu(
-                (eye_array(len(b)) + root @ block @ root).tocsc(),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.0,
-            )
+            curvature = (eye_array(len(b)) + root @ block @ root).tocsc()
+            try:
+                factor = splu(curvature, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+            except RuntimeError:  # Singular: far from the maximum, rounding can swallow the 1s.
+                break
             slope = scale * gradient[random] - b
             step = factor.solve(slope)
             if abs(slope @ step) < 1e-15 * len(b) + 1e-14:

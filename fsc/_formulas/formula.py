@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from fsc._errors import ModelError
+from fsc._errors import FscError, ModelError
 from fsc._formulas.expression import (
     PLACEHOLDER,
     QUOTED_NAME,
@@ -117,6 +117,8 @@ def parse_formula(
 
     try:
         terms = expand_terms(source, spell)
+    except FscError:  # It says more, and is a ValueError too.
+        raise
     except (SyntaxError, ValueError, IndexError, RecursionError):
         raise ModelError(
             f"Cannot read the formula '{text}'. Join terms with +, as in 'country + log(load) + "

@@ -60,6 +60,7 @@ def test_a_term_has_its_r_meaning(text, name, values):
         ("xx", "Did you mean 'x'"),
         ("x +", "Cannot read"),
         ("x ~ a", "two sides"),
+        ("(x | a)", "but not a slope"),
         ("x - 1", "removes the constant"),
         ("open('f')", "not allowed"),
         ("I(x.x)", "not allowed"),
