@@ -81,6 +81,22 @@ def _cylinders() -> Source:
     return Source(events.reset_index(drop=True), machines, burn_window=365.0)
 
 
+def _by_age(file: str, names: dict[str, str], labels: dict[object, str], window: float) -> Source:
+    """A log of ages. Each machine is observed up to its last row; ``labels`` name the events."""
+    rows = pd.read_csv(folder() / file).rename(columns=names).astype({"machine": str})
+    machines = rows.groupby("machine", as_index=False).agg(observed_until=("time", "max"))
+    events = rows.assign(event=rows["event"].map(labels)).dropna(subset="event")
+    return Source(events[["machine", "time", "event"]], machines, burn_window=window)
+
+
+def _excavators() -> Source:
+    log = excavators()
+    machines = log.groupby("machine", as_index=False)["date"].agg(
+        commissioned="min", observed_until="max"
+    )
+    return Source(log, machines)
+
+
 SOURCES: dict[str, Callable[[], Source]] = {
     "cincinnati-fleet": _cincinnati,
     "wmata": lambda: Source(*_tidy("wmata"), "kind + street"),
@@ -90,7 +106,39 @@ SOURCES: dict[str, Callable[[], Source]] = {
         *_tidy("kitchener-mains"), "material + log(length) + log(size)", burn_window=2.0
     ),
     "cylinders": _cylinders,
+    "excavators": _excavators,
+    "machine-h": lambda: _by_age(
+        "machine-h/machineh.csv", {"unit": "machine", "hours": "time"}, {"Action": FAILURE}, 2000
+    ),
+    "offroad-engines": lambda: _by_age(
+        "offroad-engines/OREngines.csv",
+        {"System": "machine", "Time": "time", "Type": "event"},
+        {-1: FAILURE, 1: "pm"},
+        8000,
+    ),
+    "valve-seats": lambda: _by_age(
+        "valve-seats/valveSeat.csv", {"id": "machine", "status": "event"}, {1: FAILURE}, 365
+    ),
 }
+
+# By fleet, a horizon and splits that the scoreboard does not have.
+_OTHER_SPLITS = {
+    "cincinnati-fleet": (1.0, "2016-12-31 2017-06-30 2018-06-30 2020-06-30 2022-06-30"),
+    "wmata": (0.25, "2013-10-01 2014-02-01 2014-05-01 2014-09-15"),
+    "lanl-numa": (1.0, "1998-09-01 2000-09-01 2002-03-01 2002-09-01 2004-09-01"),
+    "lanl-nodes": (0.5, "2002-09-01 2003-03-01 2003-09-01 2004-07-01 2005-03-01"),
+    "kitchener-mains": (3.0, "2002-01-01 2005-01-01 2011-01-01 2016-01-01 2020-01-01"),
+    "cylinders": (200.0, "1100 1300 1500"),
+    "excavators": (1.0, "2006-01-01 2007-07-01 2009-01-01 2010-07-01"),
+    "machine-h": (1500.0, "2000 3500 5000"),
+    "offroad-engines": (5000.0, "15000 20000 25000"),
+    "valve-seats": (150.0, "350 500"),
+}
+HELD_OUT = [
+    (name, "count", split, horizon)
+    for name, (horizon, splits) in _OTHER_SPLITS.items()
+    for split in splits.split()
+]
 
 
 def excavators() -> pd.DataFrame:
