@@ -110,7 +110,8 @@ def _histories(
     columns: ListedColumns, process: Process, age: Floats, last_overhaul: Floats
 ) -> tuple[dict[str, Ints], Bools]:
     """The history covariates, and the machines that are said to have had no overhaul."""
-    histories, not_overhauled = {}, np.zeros(len(age), dtype=bool)
+    histories: dict[str, Ints] = {}
+    not_overhauled: Bools = np.zeros(len(age), dtype=bool)
     for item in process.histories:
         values = _flags(columns, columns.take(item.name))
         if item.label is None:

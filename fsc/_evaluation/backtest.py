@@ -11,16 +11,17 @@ from fsc._errors import DataError, ModelError
 from fsc._evaluation.benchmarks import BENCHMARKS
 from fsc._evaluation.evaluation import Evaluation, Split, as_names, check_tariff_names, over_splits
 from fsc._evaluation.tables import Measures
-from fsc._evaluation.tariff_options import Tariff, check_tariffs, default_tariffs
+from fsc._evaluation.tariff_options import FIT_OPTIONS, Tariff, check_tariffs, default_tariffs
 from fsc._evaluation.trial import Trial, run_trial, tell_once
 from fsc._history.fleet import Fleet
 from fsc._notes import collect
 from fsc._pricing.risk_measures import Extras
 from fsc._tables.table import Source
 from fsc._words import key
-from fsc._work import run_tasks
+from fsc._work import one_thread, run_tasks
 
 
+@one_thread()
 def backtest(
     fleet: Fleet,
     contract: Contract,
@@ -51,6 +52,7 @@ def backtest(
     unit_cost: Mapping[str, float] | None = None,
     min_type_count: int | None = None,
     earlier_overhauls: str | None = None,
+    drift_floor: float | None = None,
     repair: str | None = None,
     memory: str | None = None,
     service: Sequence[str] | str | None = None,
@@ -101,8 +103,7 @@ def backtest(
         raise DataError("backtest takes a Fleet. Read the log first with fsc.read_events(...).")
     contract = in_log_units(contract, Units.of(fleet._log))
     splits = _splits(split)
-    of_fit = list(backtest.__kwdefaults__ or ())
-    shared = {n: arguments[n] for n in of_fit[of_fit.index("auto") :] if arguments[n] is not None}
+    shared = {n: arguments[n] for n in FIT_OPTIONS if n != "n_jobs" and arguments[n] is not None}
     if tariffs is None:
         tariffs = default_tariffs(shared)
     if not isinstance(tariffs, Mapping):

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsc._arrays import Floats, Ints, chunks, sum_by
+from fsc._contracts.claims import CoverTimes, Payer, events_within
 from fsc._contracts.contract import Contract
 from fsc._errors import DataError
-from fsc._evaluation.actuals import Payer, Window
 from fsc._evaluation.cut import Cut
 from fsc._evaluation.lift import divide
+from fsc._evaluation.window import Window
+from fsc._history.log import Role
 from fsc._notes import collect, note
 from fsc._pricing.premium import needs_simulation, premium_columns
 from fsc._words import amount, counted, time_unit
@@ -37,23 +39,36 @@ class _Record:
     machine: Ints
     time: Floats
     paid: Floats
+    role: Ints
 
     @classmethod
     def of(cls, cut: Cut, payer: Payer, length: float) -> "_Record":
         """Costs are brought to the money of mid-contract, where deductibles will meet them."""
         with collect(silent=True):  # The fits have said what is odd about these events.
-            window = Window.of(cut.past, cut.ages[cut.known] - length, length)
-            middle = payer.terms.contract.duration / 2
-            paid = payer.each_event(cut.past, window, length + middle - window.event_time, middle)
-        return cls(window, window.event_machine, window.event_time, paid)
+            since = cut.ages[cut.known] - length
+            times = CoverTimes.plain(np.arange(len(since)), since, length)
+            machine, event, time = events_within(cut.past, times)
+            middle = _middle(payer.contract)
+            paid = payer.each_event(cut.past, event, length + middle - time, middle)
+        events = cut.past._timeline.events
+        role = np.array([kind.role for kind in events.types])[events.type[event]]
+        return cls(Window.of(cut.past, since, 0, length), machine, time, paid, role)
+
+    @property
+    def exposure(self) -> float:
+        return float((self.window.stop - self.window.start).sum())
+
+
+def _middle(contract: Contract) -> float:
+    return contract.starts_after + contract.duration / 2
 
 
 def benchmark_prices(
-    cut: Cut, window: Window, payer: Payer, look_back: float | None
+    cut: Cut, window: Window, times: CoverTimes, payer: Payer, look_back: float | None
 ) -> dict[str, Floats]:
     """Each benchmark's break-even price for every machine of the fleet."""
     length, record = _recent(cut, payer, look_back)
-    burning = record.paid.sum() / (record.window.stop - record.window.start).sum()
+    burning = record.paid.sum() / record.exposure
     rated = np.zeros(len(cut.fleet))
     longer = _Record.of(cut, payer, _WINDOWS * length)
     rated[cut.known] = buhlmann_straub(*_by_period(longer, len(cut.past), _WINDOWS * length))
@@ -63,7 +78,7 @@ def benchmark_prices(
         f"before the split, on {counted((record.paid != 0).sum(), 'event')}. 'credibility' weighs "
         f"each machine's last {_WINDOWS * length:g} against the fleet's."
     )
-    worth = _worth(window, payer, len(cut.fleet)) * _share_under_limit(cut, payer)
+    worth = _worth(window, times, record, payer, len(cut.fleet)) * _share_under_limit(cut, payer)
     return {
         name: np.minimum(rate * worth, payer.terms.limit)
         for name, rate in zip(BENCHMARKS, (burning, rated), strict=True)
@@ -134,14 +149,29 @@ def _by_period(record: _Record, machines: int, length: float) -> tuple[Floats, F
     return paid.reshape(machines, _PERIODS), sum_by(window.machine, overlap, machines)
 
 
-def _worth(window: Window, payer: Payer, machines: int) -> Floats:
-    """What a cost of 1 per unit of time, in the money of mid-contract, is worth at the split."""
-    terms, spans = payer.terms, window.stop - window.start
-    for block in chunks(len(spans), 100_000):
-        time = window.start[block, None] + spans[block, None] * (_NODES + 1) / 2
-        value = np.broadcast_to(terms.growth(time) * terms.discount(time), time.shape)
-        spans[block] *= value @ _WEIGHTS / 2
-    return sum_by(window.machine, spans, machines) / terms.growth(terms.contract.duration / 2)
+def _worth(
+    window: Window, times: CoverTimes, record: _Record, payer: Payer, machines: int
+) -> Floats:
+    """What a cost of 1 per unit of time, in the money of mid-contract, is worth at the split.
+
+    The record tells the share of it that a warranty takes, and how soon a failure ends a contract.
+    """
+    terms, contract = payer.terms, payer.contract
+    own = np.searchsorted(times.machine, window.machine)
+    visits = record.paid[record.role == Role.VISIT].sum() / record.paid.sum()
+    ending = (
+        contract.ends_at_catastrophic * np.sum(record.role == Role.CATASTROPHIC) / record.exposure
+    )
+    stop, worth = np.minimum(window.stop, times.end[own]), np.zeros(len(own))
+    for share, begin in (visits, times.start), (1 - visits, times.failures_from):
+        start = np.clip(begin[own], window.start, None)
+        span = np.maximum(stop - start, 0)
+        for block in chunks(len(span), 100_000):
+            time = start[block, None] + span[block, None] * (_NODES + 1) / 2
+            value = np.exp(-ending * (time - contract.starts_after)) * terms.not_lapsed(time)
+            value *= terms.growth(time) * terms.discount(time)
+            worth[block] += share * span[block] * (value @ _WEIGHTS) / 2
+    return sum_by(window.machine, worth, machines) / terms.growth(_middle(contract))
 
 
 def _share_under_limit(cut: Cut, payer: Payer) -> float:

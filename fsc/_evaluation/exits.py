@@ -14,10 +14,9 @@ import numpy as np
 
 from fsc._arrays import Bools, Floats
 from fsc._contracts.contract import Contract
-from fsc._evaluation.actuals import Window
 from fsc._evaluation.cut import Cut
-from fsc._evaluation.tariff_prices import price_tariff
-from fsc._model.model import Model
+from fsc._evaluation.tariff_prices import TariffPrices, price_tariff
+from fsc._evaluation.window import Window
 from fsc._notes import collect
 from fsc._pricing.risk_measures import Extras
 
@@ -66,32 +65,35 @@ class Exits:
         return bool(bdtrc(count - 1, leavers, self.by_chance / leavers) < _LEVEL)
 
 
-def fair_factor(model: Model, cut: Cut, window: Window, exits: Exits, contract: Contract) -> float:
+def fair_factor(quote: TariffPrices, cut: Cut, window: Window, exits: Exits, ended: Bools) -> float:
     """The fair expectation of the total cost observed, over the price of the time observed.
 
     One machine's ``V(split) - V(exit)`` can be negative, and would tell the ranking how it fared.
     So the correction is one factor on all of a tariff's prices, which leaves its Gini alone.
+    ``ended`` marks the machines whose contract a catastrophic failure ended: nothing is left.
     """
-    contract = _plain(contract)
-    leavers = np.flatnonzero(exits.leaves)
-    rest = exits.horizon - exits.time[leavers]
-    last = np.searchsorted(window.machine, leavers, "right") - 1
+    model, terms = quote.model, quote.book.terms
+    contract, leavers = _plain(terms.contract), np.flatnonzero(exits.leaves)
     stop = window.stop.copy()
-    stop[last] += rest
+    stop[np.searchsorted(window.machine, leavers, "right") - 1] = exits.horizon
     with collect(silent=True):
-        past = cut.fleet._select(cut.known, cut.ages + exits.horizon)
-        later = replace(cut, past=past)
-        remaining = Window.of_spans(leavers, np.zeros(len(rest)), rest)
-        observed, whole, at_exit = (
-            price_tariff(model, when, spans, contract, Extras()).price
-            for when, spans in (
-                (cut, window),
-                (cut, replace(window, stop=stop)),
-                (later, remaining),
-            )
+        observed, whole = (
+            price_tariff(model, cut, spans, contract, Extras())
+            for spans in (window, replace(window, stop=stop))
         )
-    worth = ((1 + contract.inflation) / (1 + contract.discount_rate)) ** exits.time[leavers]
-    return float((whole.sum() - worth @ at_exit[leavers]) / observed.sum())
+        rest = whole.cover_times(cut).end[exits.leaves[whole.machines]] - exits.time[leavers]
+        running = (rest > 0) & ~ended[leavers]
+        leavers, rest, left = leavers[running], rest[running], 0.0
+        if len(leavers):
+            later = replace(cut, past=cut.fleet._select(cut.known, cut.ages + exits.horizon))
+            under_way = replace(contract, starts_after=0, usage_limit=None)
+            remaining = Window(leavers, 0 * rest, rest)
+            at_exit = price_tariff(model, later, remaining, under_way, Extras()).price[leavers]
+            time = exits.time[leavers]
+            left = np.sum(
+                at_exit * terms.growth(time) * terms.discount(time) * terms.not_lapsed(time)
+            )
+    return float((whole.price.sum() - left) / observed.price.sum())
 
 
 def _plain(contract: Contract) -> Contract:

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsc._arrays import Bools, Floats, Ints, run_ends, run_starts, sum_by
+from fsc._arrays import Bools, Floats, Ints, run_starts, sum_by
 from fsc._contracts.book import Book, make_book
+from fsc._contracts.claims import CoverTimes
 from fsc._contracts.contract import Contract
 from fsc._contracts.machines_to_quote import machines_to_quote
 from fsc._engines.computed import expected_flows
 from fsc._errors import ContractError
-from fsc._evaluation.actuals import Window
 from fsc._evaluation.cut import Cut
+from fsc._evaluation.window import Window
 from fsc._model.model import Model
 from fsc._notes import collect
 from fsc._pricing.quote_columns import price_columns
@@ -32,6 +33,23 @@ class TariffPrices:
     machines: Ints  # The fleet's machine for each of the book's contracts.
     whole_cost: Floats  # By contract, with the gaps in the time at risk.
 
+    def cover_times(self, cut: Cut) -> CoverTimes:
+        """The contracts as they were priced."""
+        return CoverTimes.of_book(self.book, self.machines, cut.ages[self.machines])
+
+    def actual_times(self, cut: Cut, contract: Contract) -> CoverTimes:
+        """The contracts as they ran: a usage term ends by what the meter showed after the split."""
+        now, book = cut.fleet._meter_now(), self.book
+        by_usage = contract.usage_limit is not None or contract.warranty_usage is not None
+        if now is None or not by_usage or contract.usage_rate:
+            return self.cover_times(cut)
+        time = (cut.fleet._log.end - cut.ages)[self.machines]
+        rate = (now[self.machines] - book.quoted.column("meter")) / time
+        with collect(silent=True):
+            own = {"usage_rate": np.where(rate > 0, rate, np.nan)}
+            book = make_book(self.model, book.terms.contract, book.quoted, own)
+        return CoverTimes.of_book(book, self.machines, cut.ages[self.machines])
+
     def total_range(self, kept: Bools) -> tuple[float, float]:
         """The 95% range for the cost of these of the fleet's machines, as known at the split."""
         rows = np.flatnonzero(kept[self.machines])
@@ -45,10 +63,9 @@ def price_tariff(
     if not model.process.costs:
         raise ContractError("there are no costs to compare prices with. Give --unit-cost.")
     position = np.cumsum(cut.known) - 1
-    last = run_ends(run_starts(window.machine))
-    machines = window.machine[last]
+    machines = window.machine[window.last]
     quoted = machines_to_quote(model, cut.past, None, forecast=True).take(position[machines])
-    book = make_book(model, contract, quoted).up_to(window.stop[last])
+    book = make_book(model, contract, quoted).up_to(window.stop[window.last])
     whole = price_columns(book, extras)
     price, cost = np.zeros((2, len(cut.fleet)))
     price[machines], cost[machines] = whole.get("premium", whole["price"]), whole["price"]
@@ -56,7 +73,7 @@ def price_tariff(
     # The expected cost of a gap is that up to its end less that up to its start.
     gap_start = np.where(run_starts(window.machine), 0, np.roll(window.stop, 1))
     for sign, edge in (-1, window.start), (1, gap_start):
-        if (has := edge > 0).any():
+        if (has := edge > contract.starts_after).any():
             with collect(silent=True):
                 rows = np.searchsorted(machines, window.machine[has])
                 part = price_columns(book.take(rows).up_to(edge[has]), extras)

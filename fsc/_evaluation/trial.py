@@ -6,27 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fsc._arrays import Bools, Floats, sum_by
+from fsc._contracts.claims import Payer
 from fsc._contracts.contract import Contract
-from fsc._errors import ContractError, DataError, FscError
-from fsc._evaluation.actuals import Cover, Payer, Window
+from fsc._errors import ContractError, FscError
 from fsc._evaluation.benchmarks import benchmark_prices, with_loadings
 from fsc._evaluation.cut import Cut
 from fsc._evaluation.evaluation import Evaluation, Split, judge
 from fsc._evaluation.exits import Exits, fair_factor
-from fsc._evaluation.tables import Measures
+from fsc._evaluation.tables import Measures, Payments
 from fsc._evaluation.tariff_options import FitOptions, Tariff, fit_arguments
 from fsc._evaluation.tariff_prices import TariffPrices, earned_shares, price_tariff
+from fsc._evaluation.trial_notes import account_for_events, account_for_machines
+from fsc._evaluation.window import Window
 from fsc._fitting.fit import fit
 from fsc._history.fleet import Fleet
-from fsc._history.log import Role
-from fsc._model.model import Model
 from fsc._notes import Note, collect, note, tell, warn
 from fsc._pricing.premium import needs_simulation
 from fsc._pricing.risk_measures import Extras
 from fsc._process.event_types import by_label
-from fsc._words import amount, counted, key, listed
-
-_VISITS_APART = 0.1
+from fsc._words import amount, counted, listed
 
 
 @dataclass(frozen=True)
@@ -72,12 +70,12 @@ def tell_once(said: Mapping[str, Sequence[Note]]) -> None:
 
 def _evaluation(trial: Trial, cut: Cut) -> Evaluation:
     fleet, contract = trial.fleet, trial.contract
-    window = Window.of(fleet, cut.ages, contract.duration)
-    _account_for_machines(cut, window, contract.duration)
+    end = contract.starts_after + contract.duration
+    window = Window.of(fleet, cut.ages, contract.starts_after, end)
+    account_for_machines(cut, window, contract)
     factors = cut.factors(trial.by)
     options = {name: fit_arguments(cut, own, trial.shared) for name, own in trial.tariffs.items()}
-    priced = _known_terms(cut, contract)
-    quotes = _quote_all(cut, window, priced, options, trial.extras)
+    quotes = _quote_all(cut, window, _known_terms(cut, contract), options, trial.extras)
     models = {name: quote.model for name, quote in quotes.items()}
     prices = {name: quote.price for name, quote in quotes.items()}
 
@@ -85,20 +83,22 @@ def _evaluation(trial: Trial, cut: Cut) -> Evaluation:
     terms = first.book.terms
     unit_costs = by_label(fleet, trial.unit_cost, "--unit-cost")
     downtime = by_label(fleet, contract.downtime_cost or {}, "--downtime-cost")
-    payer = Payer(first.model, terms, contract.cover, unit_costs, downtime)
-    payments = payer.payments(fleet, window)
-    _account_for_events(cut, window, payer.cover(fleet), first.visits)
+    payer = Payer(first.model, terms, contract, unit_costs, downtime)
+    claims = payer.claims(fleet, first.actual_times(cut, contract))
+    account_for_events(cut, claims, payer, first.visits)
+    worth = claims.amount * terms.discount(claims.time) * terms.not_lapsed(claims.time)
+    payments = Payments(first.machines[claims.contract], claims.time, worth, end)
     cost = sum_by(payments.contract, payments.amount, len(fleet))
     if trial.benchmarks:
-        loading = _risk_loading(first)
-        for name, price in benchmark_prices(cut, window, payer, trial.benchmark_window).items():
-            prices[name] = with_loadings(price, contract, loading)
+        loading, times = _risk_loading(first), first.cover_times(cut)
+        plain = benchmark_prices(cut, window, times, payer, trial.benchmark_window)
+        prices |= {name: with_loadings(price, contract, loading) for name, price in plain.items()}
     kept = _priced(fleet, window, prices, cost)
-    ranges = {name: q.total_range(kept) for name, q in quotes.items() if hasattr(q, "total_range")}
-    for name, factor in _allow_for_exits(cut, window, priced, models).items():
+    ranges = {name: quote.total_range(kept) for name, quote in quotes.items()}
+    ended = np.isin(np.arange(len(fleet)), first.machines[claims.ended])
+    for name, factor in _allow_for_exits(cut, window, quotes, ended).items():
         prices[name] = factor * prices[name]
-        if name in ranges:
-            ranges[name] = factor * ranges[name][0], factor * ranges[name][1]
+        ranges[name] = factor * ranges[name][0], factor * ranges[name][1]
 
     shown = [name for name in factors if name not in ("machine", "cost", *prices)]
     if not factors:
@@ -167,7 +167,7 @@ def _risk_loading(quote: TariffPrices) -> float:
 
 
 def _allow_for_exits(
-    cut: Cut, window: Window, contract: Contract, models: Mapping[str, Model]
+    cut: Cut, window: Window, quotes: Mapping[str, TariffPrices], ended: Bools
 ) -> dict[str, float]:
     """The factor on each tariff's prices where machines leave because they failed."""
     exits = Exits.of(cut, window)
@@ -179,7 +179,7 @@ def _allow_for_exits(
         f"{exits.by_chance:,.0f}."
     )
     try:
-        factors = {n: fair_factor(m, cut, window, exits, contract) for n, m in models.items()}
+        factors = {n: fair_factor(q, cut, window, exits, ended) for n, q in quotes.items()}
     except FscError as error:
         warn(f"{found} That biases the loss ratios, and could not be allowed for: {error.args[0]}")
         return {}
@@ -193,59 +193,6 @@ def _allow_for_exits(
         "Quotes assume that a machine stays to the end."
     )
     return factors
-
-
-def _account_for_machines(cut: Cut, window: Window, duration: float) -> None:
-    log = cut.fleet._log
-    if not len(window.machine):
-        raise DataError(
-            f"{log.source}: no machine is observed both before and after {cut.split}. Choose an "
-            "earlier --split."
-        )
-    at_risk = sum_by(window.machine, window.stop - window.start, len(cut.fleet))
-    has_gap = np.bincount(window.machine[window.start > 0], minlength=len(at_risk)) > 0
-    no_row = (
-        np.bincount(log.machine[log.time <= cut.ages[log.machine]], minlength=len(at_risk)) == 0
-    )
-    for which, text in (
-        (~cut.known, "first observed at or after the split: left out"),
-        (cut.known & (at_risk == 0), "not observed during the contract: in the fit only"),
-        ((at_risk > 0) & (at_risk < duration), "observed for part of the contract: priced for it"),
-        (has_gap, "with gaps in the time at risk: the gaps are not priced"),
-        (
-            no_row & cut.known & bool(log.row_covariates) & (log.start is None),
-            "with no row before the split: their covariates, and nothing else, come from their "
-            "first row after it",
-        ),
-    ):
-        if which.any():
-            note(f"{counted(which.sum(), 'machine')} {text}.")
-
-
-def _account_for_events(cut: Cut, window: Window, cover: Cover, priced_visits: int) -> None:
-    types = cover.types
-    count = np.bincount(cut.fleet._timeline.events.type[window.events], minlength=len(types))
-    count = count * cover.pays()
-    before = cut.past._timeline.events.types
-    seen = {key(t.label) if t.role == Role.MINOR else t.role for t in before}
-    new = [
-        code
-        for code, kind in enumerate(types)
-        if count[code] and not {key(kind.label), kind.role} & seen
-    ]
-    if new:
-        note(
-            f"{counted(count[new].sum(), 'covered event')} of types first seen after the split "
-            f"({listed([types[code].label for code in new], 4)}): in the costs, and in no fit."
-        )
-    for code, kind in enumerate(types):
-        apart = abs(count[code] - priced_visits) > _VISITS_APART * max(priced_visits, 10)
-        if kind.role == Role.VISIT and cover.whole(kind) and apart:
-            warn(
-                f"The prices hold {counted(priced_visits, 'visit')} and the log shows "
-                f"{count[code]:,} in the same time, which moves every loss ratio. Set "
-                "--pm-interval, or judge failures alone with --cover failures."
-            )
 
 
 def _priced(fleet: Fleet, window: Window, tariffs: Mapping[str, Floats], cost: Floats) -> Bools:
