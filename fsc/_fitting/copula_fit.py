@@ -90,7 +90,10 @@ def _by_copulae(pairs: Floats) -> float | None:
     found = minimize_scalar(
         loss, bounds=(1e-6, _COPULAE_THETA), method="bounded", options={"xatol": 1e-6}
     )
-    theta = sign * float(found.x)
+    # The peak is flat to rounding, so a parabola through wider points places it better.
+    step = 3e-4 * found.x
+    below, above = loss(found.x - step) - found.fun, loss(found.x + step) - found.fun
+    theta = sign * float(found.x + step * (below - above) / max(2 * (below + above), 1e-300))
     reach = 2e-6 * max(abs(theta), 1)
     return theta if _score(theta - reach, pairs) > 0 > _score(theta + reach, pairs) else None
 

@@ -27,7 +27,7 @@ from fsc._words import as_label, choices, listed, natural_order
 
 Coefficients = Mapping[str, float]
 # One value, equally likely values, or their probabilities.
-Values = ArrayLike | Mapping[str, float] | Mapping[float, float]
+Values = ArrayLike | Mapping[str, float] | Mapping[float, float] | Mapping[int, float]
 
 
 def make_model(
@@ -153,7 +153,7 @@ def paper_model() -> Model:
     return replace(model, process=replace(model.process, units_per_year=1.0))
 
 
-def as_variable(name: str, given: Values) -> Variable:
+def as_variable(name: str, given: object) -> Variable:
     """A covariate's distribution from one value, equally likely values, or their probabilities."""
     listed_values = list(given) if isinstance(given, Mapping) else given
     values = np.array(listed_values, dtype=object).ravel().tolist()

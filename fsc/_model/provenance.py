@@ -25,7 +25,7 @@ class Training:
     last_day: str | None = None  # When a dated log ends, in ISO form.
 
     def to_json(self) -> Json:
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if name != "last_day" or value}
 
     @classmethod
     def from_json(cls, entry: Json) -> "Training":

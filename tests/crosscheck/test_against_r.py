@@ -96,6 +96,8 @@ def test_frailty_history_zero_costs_late_entry_and_clustering(rpy2, options):
     )
     entries = pd.DataFrame({"machine": range(1, 301), "observed_from": np.arange(300) % 3 * 0.7})
     fleet = fsc.read_events(fsc.simulate(truth, 300, seed=1), machines=entries)
+    # The log holds each machine's past, so no earlier overhaul is unknown.
+    options = {"earlier_overhauls": "none", **options}
     model = fsc.fit(fleet, failures="load + count(b, 2) + overhauled()", **options)
     table = fsc.crosscheck(model, fleet)
     require_agreement(table)

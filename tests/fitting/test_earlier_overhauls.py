@@ -80,8 +80,17 @@ def test_an_old_fleets_short_log_gives_the_true_parameters(old):
 def test_the_likelihood_is_the_integral_over_the_last_overhaul():
     # With too few overhauls for a shape they are a Poisson process, whose m is its rate.
     log = pd.DataFrame(
-        [(1, 1.0, "f"), (1, 2.0, "fc"), (1, 2.5, "f"), (1, 5.0, "f"), (1, 6.0, "end")]
-        + [(2, 4.5, "f"), (2, 5.0, "f"), (2, 5.5, "f"), (2, 6.0, "end")],
+        [
+            (1, 1.0, "f"),
+            (1, 2.0, "fc"),
+            (1, 2.5, "f"),
+            (1, 5.0, "f"),
+            (1, 6.0, "end"),
+            (2, 4.5, "f"),
+            (2, 5.0, "f"),
+            (2, 5.5, "f"),
+            (2, 6.0, "end"),
+        ],
         columns=["machine", "time", "event"],
     )
     machines = pd.DataFrame({"machine": [1, 2], "observed_from": [0, 4]})

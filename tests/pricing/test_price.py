@@ -289,7 +289,12 @@ def test_flags_may_be_words(yes, no):
     assert list(quote.loc[0, ["had(a)", "had(b)"]]) == [1, 0]
 
 
-@pytest.mark.parametrize("name", ["years", "Age (years)", "Running hours", "commissioned"])
+def test_an_age_with_its_unit_in_the_header_is_read():
+    machine = {"x1": 0, "x2": 0, "x3": 0, "x4": 0, "Age (years)": 4}
+    assert fsc.quote(fsc.paper_model(), fsc.Contract(2), machine)["age"].item() == 4
+
+
+@pytest.mark.parametrize("name", ["years", "Running hours", "commissioned"])
 def test_an_age_under_another_name_is_not_passed_over_in_silence(name):
     machine = {"x1": 0, "x2": 0, "x3": 0, "x4": 0, name: 4}
     with pytest.warns(fsc.FscWarning, match="every machine is priced as new"):

@@ -90,7 +90,7 @@ def test_what_does_not_apply_is_left_out(tmp_path):
     ("page", "sections", "charts"),
     [
         ("report.html", "answer tariff data model diagnostics made", 25),
-        ("test/report.html", "answer measures figures made", 8),
+        ("test/report.html", "answer level measures figures made", 8),
     ],
 )
 def test_a_page_opens_whole_and_offline(browser, folder, hostile, page, sections, charts, width):

@@ -1,5 +1,6 @@
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -10,6 +11,10 @@ def arguments(name, prices, judged):
     model, fleet = prices.model, prices.fleet
     if name == "cost_distribution":
         return (fsc.cost_distribution(model, prices.contract, prices.tariff[:1], paths=2000),)
+    if name == "monitor":
+        dates = pd.date_range("2022-01-01", "2024-12-31", freq="W")
+        dated = fsc.read_events(pd.DataFrame({"machine": "A", "date": dates}))
+        return (fsc.monitor(fsc.fit(dated, baseline="constant"), dated),)
     by_module = {"diagnostic_charts": (prices.diagnostics,), "evaluation_charts": (judged,)}
     return by_module.get(getattr(fsc.plots, name).__module__.rpartition(".")[2]) or {
         "timelines": (fleet,),

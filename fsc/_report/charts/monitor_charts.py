@@ -53,11 +53,9 @@ def monitor(result: Monitor, measure: str = "failures", *, ax: Axes | None = Non
     ].itertuples():
         changed[position[row.since] : position[row.until] + 1] = True
     ax = style.axes(ax)
-    edges, band = (
-        np.c_[x - 0.5, x + 0.5].ravel(),
-        (np.repeat(a.to_numpy(), 2) for a in (low, high)),
-    )
-    ax.fill_between(edges, *band, color=style.PALE, linewidth=0, label="Control limits")
+    edges = np.c_[x - 0.5, x + 0.5].ravel()
+    below, above = (np.repeat(limit.to_numpy(), 2) for limit in (low, high))
+    ax.fill_between(edges, below, above, color=style.PALE, linewidth=0, label="Control limits")
     ax.axhline(1, color=style.GREY, linewidth=1)
     ax.plot(x, ratio, "o-", ms=3.5 if len(x) < 60 else 1.5, lw=1, color=style.BLUE, label="Fleet")
     if changed.any():
