@@ -3,7 +3,7 @@
 import click
 
 import fsc
-from fsc._cli.options import OptionGroup, Options, labels, option, pairs, split_at
+from fsc._cli.options import OptionGroup, Options, labels, option, pairs, split_at, warn_of_repeat
 from fsc._cli.reading_options import FILE, LOG, read_log
 
 
@@ -19,12 +19,28 @@ def _times(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...
     return [time(piece) for text in texts for piece in split_at(",")(text)] or None
 
 
+def _intervals(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> object:
+    named = [text.rpartition("=") for text in texts if "=" in text]
+    if not named:
+        if len({*map(time, texts)}) > 1:
+            warn_of_repeat("--pm-interval", texts)
+        return time(texts[-1]) if texts else None
+    found = {label.strip(): time(value) for label, _, value in named}
+    if len(found) < len({*texts}):
+        raise click.BadParameter("Give one time for all visits, or one LABEL=TIME for each kind.")
+    return found
+
+
 _HEADING = (
     "The contract (times in the log's unit, or as 36months; rates per year if the unit is known)"
 )
 _TERMS = (
     option(
-        "--pm-interval", "TIME", "The time between visits. Default: as in the fleet.", type=time
+        "--pm-interval",
+        "[LABEL=]TIME",
+        "The time between visits, or those of one service. Default: as in the fleet.",
+        multiple=True,
+        callback=_intervals,
     ),
     option("--pm-visits", "N", "Instead, N evenly spaced visits.", type=int),
     labels("--cover", "Pay for this type, or for maintenance, minor, catastrophic or failures."),

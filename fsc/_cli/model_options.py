@@ -1,7 +1,7 @@
 """The options that say which model is fitted."""
 
 import fsc
-from fsc._cli.options import PARALLEL, OptionGroup, Options, choice, option, pairs
+from fsc._cli.options import PARALLEL, OptionGroup, Options, choice, labels, option, pairs
 from fsc._work import busy
 
 MODEL = OptionGroup(
@@ -26,6 +26,9 @@ MODEL = OptionGroup(
         "none unknown",
         "For machines first seen at a later age. Default: unknown, if machines go on after one.",
     ),
+    choice("--repair", "minimal imperfect", "Whether a repair takes back age. Default: minimal."),
+    choice("--memory", "last all", "Take back age since the last action (default), or of all."),
+    labels("--service", "A kind of visit with its own cost, interval and kappa. Repeatable."),
     option(
         "--drift-floor",
         "SD",

@@ -85,5 +85,7 @@ log_argument = click.argument("log", nargs=-1, required=True)
 def read_log(options: Options, name: str = "log", **defaults: object) -> "fsc.Fleet":
     paths = [options[name]] if isinstance(options[name], str) else list(options[name])
     given: Options = defaults | LOG.given(options) | FILE.given(options)
+    if options.get("service"):  # An option of the model that also gives its labels a role.
+        given["service"] = options["service"]
     with busy(f"Reading {listed(paths, 3)}"):
         return fsc.read_events(paths, **given)

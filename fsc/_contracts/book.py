@@ -22,7 +22,7 @@ from fsc._contracts.machines_to_quote import (
 from fsc._contracts.possibilities import draw_cases
 from fsc._contracts.terms import Terms
 from fsc._contracts.unknowns import possible_machines
-from fsc._contracts.visit_terms import snapped, visit_schedule
+from fsc._contracts.visit_terms import snapped, stated_intervals, visit_schedules
 from fsc._errors import ContractError, ModelError
 from fsc._model.model import Model
 from fsc._notes import note, warn
@@ -47,6 +47,9 @@ class Book:
     contract: Ints  # For each case, in rising order.
     weight: Floats  # Each case's probability.
     own: Mapping[str, ArrayLike]  # The terms that differ by row, as ``make_book`` got them.
+    # For the sampled engine: the histories of each case, by default as time allows.
+    paths: int | None = None
+    seed: int = 0
 
     def __len__(self) -> int:
         return len(self.quoted)
@@ -69,7 +72,8 @@ class Book:
         case = np.arange(len(contract)) + (first - np.cumsum(count) + count)[contract]
         quoted, cases = self.quoted.take(rows), self.cases.take(case)
         own = {name: pd.Series(values).to_numpy()[rows] for name, values in self.own.items()}
-        return Book(self.model, quoted, self.all_terms, cases, contract, self.weight[case], own)
+        weight = self.weight[case]
+        return replace(self, quoted=quoted, cases=cases, contract=contract, weight=weight, own=own)
 
     def without_log(self) -> "Book":
         """All that a simulation needs, to be sent to a worker."""
@@ -150,9 +154,9 @@ def make_book(
     """
     contract, process, own = contract_for(model, contract), model.process, own or {}
     size = len(quoted)
+    defaults = {name: getattr(contract, name) for name in ROW_TERMS}
     columns = {}
-    for name in ROW_TERMS:
-        default = getattr(contract, name)
+    for name, default in (defaults | stated_intervals(process, contract)).items():
         values = np.asarray(own.get(name, np.full(size, np.nan)), dtype=float)
         columns[name] = np.where(np.isnan(values), np.nan if default is None else default, values)
     term, all_terms = _group_terms(model, contract, own, size)
@@ -173,7 +177,7 @@ def make_book(
         all_terms,
         Cases(
             machines,
-            visit_schedule(process, machines, cases, length),
+            visit_schedules(process, machines, cases, length),
             term[cases.contract],
             start,
             horizon=start + length,
@@ -233,4 +237,5 @@ def fixed_interval(book: Book) -> float | None:
     """The time between visits, if all keep one calendar and none is skipped."""
     schedule = book.cases.schedule
     is_fixed = not schedule.is_random.any() and (schedule.interval == schedule.interval[0]).all()
+    is_fixed &= not book.model.process.services
     return float(schedule.interval[0]) if is_fixed else None

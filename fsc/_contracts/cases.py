@@ -15,7 +15,7 @@ class Cases:
     """Arrays with an entry per case. Times count from today."""
 
     machines: Machines
-    schedule: Schedule
+    schedules: tuple[Schedule, ...]  # One for each of the process's ``all_services``.
     terms: Ints  # Position among the book's terms.
     start: Floats  # The cover is ``(start, horizon]``.
     horizon: Floats
@@ -27,21 +27,29 @@ class Cases:
         return len(self.machines)
 
     def take(self, rows: Rows) -> "Cases":
-        machines, schedule = self.machines.take(rows), self.schedule.take(rows)
-        return replace(take_rows(self, rows), machines=machines, schedule=schedule)
+        machines, schedules = self.machines.take(rows), tuple(s.take(rows) for s in self.schedules)
+        return replace(take_rows(self, rows), machines=machines, schedules=schedules)
+
+    @property
+    def schedule(self) -> Schedule:
+        """Of the smallest service, which for most models is the only one."""
+        return self.schedules[0]
 
     @property
     def visits(self) -> Floats:
-        """The expected visits in the cover, if it runs to its end."""
+        """The expected visits of ``schedule`` in the cover, if it runs to its end."""
         return self.schedule.expected(self.horizon) - self.schedule.expected(self.start)
 
     def distinct(self, process: Process) -> tuple[Ints, Ints]:
         """Each case's group among those that are alike, and each group's first."""
-        machines, schedule = self.machines, self.schedule
+        machines = self.machines
         keys = [machines.profile, machines.state, machines.overhaul_age, machines.visit_age]
         keys += [machines.multiplier, np.nan_to_num(machines.usage_rate)]
-        keys += [schedule.first, schedule.interval, schedule.attendance, schedule.spread]
-        keys += [schedule.due(self.start), schedule.due(self.horizon)]
+        for schedule in self.schedules:
+            keys += [schedule.first, schedule.interval, schedule.attendance, schedule.spread]
+            keys += [schedule.due(self.start), schedule.due(self.horizon)]
+        if machines.actions is not None and process.minor:
+            keys += machines.clock(process.minor.wear)
         keys += [self.terms, self.start, self.horizon, self.failures_from, self.limit]
         if process.frailty_variance:
             keys += [machines.past_failures, machines.expected_failures]

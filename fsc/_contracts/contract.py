@@ -31,7 +31,8 @@ class Contract:
     Args:
         duration: The length of the contract.
         pm_interval: The time between visits, counted from the last one. By default visits are
-            paid for as they happen in the fleet.
+            paid for as they happen in the fleet. With several services, give one by label; a lone
+            time is that of the smallest, and the others keep in step with it.
         pm_visits: Instead, this many visits that cut the contract into equal parts.
         cover: The event labels, or the words ``maintenance``, ``minor``, ``catastrophic`` and
             ``failures``, that the contract pays for. The default is all.
@@ -66,7 +67,7 @@ class Contract:
 
     duration: float
     _: KW_ONLY
-    pm_interval: float | None = None
+    pm_interval: float | Mapping[str, float] | None = None
     pm_visits: int | None = None
     cover: Sequence[str] | str | None = None
     deductible: float = 0.0
@@ -91,7 +92,7 @@ class Contract:
 
     def __post_init__(self) -> None:
         for name in TIMES:
-            object.__setattr__(self, name, parse_time(getattr(self, name), flag(name)))
+            object.__setattr__(self, name, _each(getattr(self, name), parse_time, flag(name)))
         self._require("starts_after", lambda x: 0 <= x < math.inf, "a time, 0 or more")
         for name in "warranty", "warranty_usage":
             self._require(name, lambda x: 0 <= x < math.inf, "0 or more", optional=True)
@@ -154,9 +155,11 @@ class Contract:
         value = getattr(self, name)
         if value is None and optional:
             return
-        if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
-            raise ContractError(f"{flag(name)} is {value!r}. Give {wanted}.")
-        if not isinstance(value, CalendarTime):
+        by_label = name == "pm_interval" and isinstance(value, Mapping) and value
+        for item in value.values() if by_label else [value]:
+            if isinstance(item, bool) or not isinstance(item, Real) or not holds(float(item)):
+                raise ContractError(f"{flag(name)} is {value!r}. Give {wanted}.")
+        if not (by_label or isinstance(value, CalendarTime)):
             object.__setattr__(
                 self, name, int(float(value)) if name == "pm_visits" else float(value)
             )
@@ -170,13 +173,16 @@ def in_log_units(contract: Contract, units: Units) -> Contract:
     """The contract with every time as a plain number in the log's unit."""
     if not isinstance(contract, Contract):
         raise ContractError(f"Expected an fsc.Contract(duration=...), not {contract!r}.")
-    times = {name: getattr(contract, name) for name in TIMES}
-    converted: dict[str, Any] = {
-        name: units.convert(time, flag(name))
-        for name, time in times.items()
-        if isinstance(time, CalendarTime)
-    }
-    return replace(contract, **converted) if converted else contract
+    times = {name: time for name in TIMES if (time := getattr(contract, name)) is not None}
+    converted: dict[str, Any] = {a: _each(b, units.convert, flag(a)) for a, b in times.items()}
+    return replace(contract, **converted)
+
+
+def _each(value: object, change: Callable[[object, str], object], option: str) -> object:
+    """A time, or each of those that are given by label."""
+    if isinstance(value, Mapping):
+        return {as_label(label): change(time, option) for label, time in value.items()}
+    return change(value, option)
 
 
 def force_of(contract: Contract, name: str, units: Units) -> float:

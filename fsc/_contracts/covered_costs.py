@@ -23,9 +23,10 @@ class Cover:
 
     def __init__(self, fleet: Fleet, model: Model, terms: Terms, cover: Sequence[str] | None):
         self.types = fleet._timeline.events.types
-        self._own: dict[Role, str] = {
-            k.role: k.label for k in model.process.kinds if k.role != Role.MINOR
-        }
+        # A later log may give its merged visits or overhauls another of their names.
+        kinds = [k for k in model.process.kinds if k.members or not model.process.services]
+        self._own: dict[Role, str] = {k.role: k.label for k in kinds if k.role != Role.MINOR}
+        self._services = fleet._log.services
         labels = {key(kind.label) for kind in self.types}
         words = {key(label) for label in cover or ()}
         self._roles = {role for word in words - labels for role in _GROUPS.get(word, ())}
@@ -36,7 +37,8 @@ class Cover:
                 self._names |= {*map(key, kind.members)}
 
     def whole(self, kind: EventType) -> bool:
-        names = {key(kind.label), key("+".join(kind.parts)), key(self._own.get(kind.role, ""))}
+        alias = "" if kind.label in self._services else self._own.get(kind.role, "")
+        names = {key(kind.label), key("+".join(kind.parts)), key(alias)}
         every_part = bool(kind.parts) and all(map(self.part, kind.parts))
         return kind.role in self._roles or bool((names - {""}) & self._names) or every_part
 

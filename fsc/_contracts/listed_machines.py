@@ -17,7 +17,7 @@ from fsc._history.timeline import last_scheduled_visit
 from fsc._model.model import Model
 from fsc._notes import note, warn
 from fsc._process.experience_rating import LEVEL_CHANGE
-from fsc._process.machines import RECORD_COLUMNS, STATE_COLUMNS
+from fsc._process.machines import RECORD_COLUMNS, STATE_COLUMNS, last_pm_of
 from fsc._process.process import Process
 from fsc._tables.numbers import require_numbers
 from fsc._tables.quantities import read_quantities
@@ -34,7 +34,10 @@ def read_listed_machines(
     process = model.process
     if isinstance(source, pd.DataFrame) and len(source) and not len(source.columns):
         source = source.assign(age=0.0)
-    wanted = ["machine", *process.variable_names, *STATE_COLUMNS]
+    more_state = [last_pm_of(service.label) for service in process.services]
+    if process.minor and not process.minor.maintenance.is_plain:
+        more_state += ["effective_age", *["last_repair"] * process.minor.maintenance.repairs_help]
+    wanted = ["machine", *process.variable_names, *STATE_COLUMNS, *more_state]
     table = read_table(
         source,
         expect=wanted,
@@ -71,6 +74,12 @@ def read_listed_machines(
         frame["past_failures"], frame["expected_failures"] = _record(columns, age)
     if process.rating and (found := columns.take(LEVEL_CHANGE)):
         frame[LEVEL_CHANGE] = np.nan_to_num(columns.numbers(found), nan=1.0)
+    for name in more_state:
+        if found := columns.take(name):
+            frame[name] = columns.numbers(found)
+            columns.refuse(
+                frame[name].to_numpy() > age * (1 + 1e-9), f"'{found}' is above the age."
+            )
     frame = frame.assign(**_usage(columns, process))
     if columns.unused:
         note(f"{table.name}: the model does not use {listed([*map(repr, columns.unused)])}.")

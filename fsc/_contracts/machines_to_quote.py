@@ -15,19 +15,21 @@ from fsc._contracts.profiles import profile_frame, whole_numbers
 from fsc._contracts.records import Records
 from fsc._errors import DataError
 from fsc._history.fleet import Fleet
+from fsc._history.timeline import last_time
 from fsc._model.model import Model
-from fsc._model.same_reading import check_same_reading
+from fsc._model.same_reading import check_same_reading, read_alike
 from fsc._notes import note
 from fsc._output import PathLike
 from fsc._process.earlier_overhauls import PossibleOverhauls
+from fsc._process.event_types import visits_of
 from fsc._process.frailty import frailty_posterior_mean
-from fsc._process.machines import RECORD_COLUMNS, STATE_COLUMNS
+from fsc._process.machines import RECORD_COLUMNS, STATE_COLUMNS, last_pm_of
 from fsc._process.on_fleet import (
     fleet_usage_rates,
     fleet_variables,
     possible_overhauls,
-    usage_rates,
 )
+from fsc._process.process import Process
 from fsc._words import choices, counted, find
 
 MachineSource: TypeAlias = Fleet | pd.DataFrame | pd.Series | Mapping[str, object] | PathLike | None
@@ -134,7 +136,7 @@ def machines_to_quote(
     if source is None:
         return Quoted(profile_frame(process))
     if isinstance(source, Fleet):
-        check_same_reading(model, source)
+        check_same_reading(model, source := read_alike(model, source))
         records = Records(process, source, forecast)
         overhauls = possible_overhauls(process, source) if process.has_unknown_past else None
         frame = _from_fleet(model, source, overhauls).assign(**records.columns())
@@ -162,9 +164,10 @@ def _from_fleet(model: Model, fleet: Fleet, overhauls: PossibleOverhauls | None)
     )
     for position, (name, values) in enumerate(zip(STATE_COLUMNS, state, strict=True)):
         frame.insert(1 + len(model.process.covariates) + position, name, values)
+    frame = frame.assign(**_last_actions(model.process, fleet))
     if overhauls is not None:
         frame.loc[overhauls.machine, "last_overhaul"] = np.nan
-    rates = fleet_usage_rates(model.process, fleet) if model.process.usage else usage_rates(fleet)
+    rates = fleet_usage_rates(model.process, fleet) if model.process.usage else fleet._usage_rates()
     if rates is not None and "usage_rate" not in frame:
         frame["usage_rate"] = rates
     if (meter := fleet._meter_now()) is not None and "meter" not in frame:
@@ -174,3 +177,19 @@ def _from_fleet(model: Model, fleet: Fleet, overhauls: PossibleOverhauls | None)
     return frame.assign(
         **{f"{name}_" if name in frame else name: a for name, a in status.items() if a is not None}
     )
+
+
+def _last_actions(process: Process, fleet: Fleet) -> dict[str, Floats]:
+    """The ages at the last visit of each service and at the last repair, where they matter."""
+    line = fleet._timeline
+    marked: dict[str, Bools] = {}
+    if process.services:
+        names = [last_pm_of(service.label) for service in process.services]
+        marked |= dict(zip(names, visits_of(fleet, process.kinds), strict=True))
+    if process.minor and process.minor.maintenance.repairs_help:
+        marked["last_repair"] = line.minor > 0
+    columns = {}
+    for name, happens in marked.items():
+        age = np.where(happens, line.stop, last_time(happens, line.stop, line.first))[line.last]
+        columns[name] = np.where((age == 0) & (fleet._log.entry > 0), np.nan, age)
+    return columns

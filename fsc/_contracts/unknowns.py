@@ -7,9 +7,9 @@ import pandas as pd
 
 from fsc._arrays import Floats, sum_by
 from fsc._contracts.machines_to_quote import Quoted
+from fsc._contracts.past_actions import with_actions
 from fsc._contracts.possibilities import Possibilities
-from fsc._contracts.visit_terms import add_usual_visits
-from fsc._history.timeline import TIME_TOLERANCE
+from fsc._contracts.visit_terms import add_usual_visits, of_service, on_schedule
 from fsc._notes import note
 from fsc._process.machines import Machines
 from fsc._process.on_fleet import possible_overhauls_by_age
@@ -38,13 +38,13 @@ def possible_machines(
     state = np.where(overhaul > 0, states.after_overhaul[machines.state], machines.state)
     last_pm = machines.last_pm
     if (blank := np.isnan(last_pm)).any():
-        gap = np.nan_to_num(columns["usual_interval"], nan=np.inf, posinf=np.inf)
-        waited = np.fmod(machines.age * (1 + TIME_TOLERANCE), gap) - machines.age * TIME_TOLERANCE
-        last_pm = np.where(blank, machines.age - np.maximum(waited, 0.0), last_pm)
+        usual = columns[of_service("usual_interval", 0)]
+        last_pm = np.where(blank, on_schedule(machines.age, usual), last_pm)
     rate = columns["usage_rate"]
-    return cases, replace(
+    machines = replace(
         machines, state=state, usage_rate=rate, last_overhaul=overhaul, last_pm=last_pm
     )
+    return cases, with_actions(process, quoted, cases.contract, machines)
 
 
 def _add_usage(cases: Possibilities, process: Process, quoted: Quoted) -> None:

@@ -73,6 +73,7 @@ def _by_r(tables: Tables) -> pd.DataFrame:
 def _by_lifelines(tables: Tables) -> list[pd.DataFrame]:
     parts, parameters = tables.parts, tables.parameters
     suits = parts["form"].isin(_IN_LIFELINES) & parts["exponent"].isna() & ~parts["unknown_past"]
+    suits &= (parts["memory"] == "") & (parts["unchecked"] == "")
     each = (parameters[parameters["part"] == part] for part in parts["part"][suits])
     own = [ours for ours in each if not (ours["role"] == "level").any()]
     if own and find_spec("lifelines") is None:

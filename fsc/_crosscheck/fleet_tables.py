@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Ints
+from fsc._arrays import Ints, latest
 from fsc._crosscheck.data_table import DataTable, Picked
 from fsc._crosscheck.layout import COSTS, INTERVALS, PAIRS, TYPES
 from fsc._fitting.cost_fit import CostData
@@ -14,6 +14,7 @@ from fsc._fitting.samples import Sample
 from fsc._formulas.design import Design
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
+from fsc._process.actions import OVERHAUL
 from fsc._process.earlier_overhauls import given_failures, with_past
 from fsc._process.intervals import Intervals
 from fsc._process.money import Money
@@ -26,6 +27,9 @@ class FleetTables:
         self.model, self.process, self.fleet = model, model.process, fleet
         self.unit_costs = model.training.unit_costs
         self.usage_rates = fleet_usage_rates(self.process, fleet)
+        minor = self.process.minor
+        rows = Intervals.of(fleet, [])
+        self._actions = rows.maintained(fleet, minor.maintenance).actions if minor else None
         self.kinds = {kind.label: kind for kind in model.process.kinds}
         self.cost_data = self._cost_data(model.money)
         self.samples = self._samples(self.cost_data)
@@ -54,6 +58,14 @@ class FleetTables:
         return pd.concat(
             [who, ages, pd.DataFrame(past.log_chances).add_prefix("log_chance_")], axis=1
         )
+
+    def action_table(self) -> pd.DataFrame:
+        """The visits and repairs, in runs that each begin with a new or overhauled machine."""
+        actions = self._actions
+        assert actions is not None
+        terms = np.array([*actions.maintenance.terms, "overhaul"])[actions.term]
+        rank = np.arange(len(terms)) - latest(actions.term == OVERHAUL)
+        return pd.DataFrame({"rank": rank, "age": actions.age, "term": terms})
 
     def _cost_data(self, money: Money | None) -> CostData:
         return CostData(self.fleet, self.process.kinds, self.unit_costs, [], money)
@@ -88,6 +100,8 @@ class FleetTables:
         columns = {name: Picked(values, rows) for name, values in own.items()}
         if self.usage_rates is not None:
             columns["usage_rate"] = Picked(self.usage_rates, line.machine[rows])
+        if self._actions is not None:
+            columns["last_action"] = Picked(self._actions.last + 1)  # R counts from 1.
         return DataTable(self.fleet, rows, columns, designs)
 
     def _events(

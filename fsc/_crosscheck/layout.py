@@ -31,6 +31,7 @@ class PartRow:
     exponent: float = np.nan  # A machine ages (usage_rate / usual_usage) ** exponent times as fast.
     usual_usage: float = np.nan
     unknown_past: bool = False  # The machines of past.csv may have been overhauled before the log.
+    memory: str = ""  # last or all, if the effective age comes from actions.csv.
     unchecked: str = ""  # Why there is no reference, if there is none.
 
 

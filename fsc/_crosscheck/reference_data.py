@@ -20,10 +20,12 @@ from fsc._formulas.history_terms import AGE, History
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
 from fsc._model.parameter_table import parts_table
+from fsc._model.same_reading import read_alike
 from fsc._notes import collect
 from fsc._process.baselines.bands import STEP_SD
 from fsc._process.copula import Copula
 from fsc._process.costs import Cost
+from fsc._process.delays import Delays
 from fsc._process.experience_rating import ExperienceRating
 from fsc._process.intensity import Intensity
 from fsc._process.logit import TypeLogit
@@ -36,7 +38,7 @@ from fsc._words import counted
 def make_tables(model: Model, fleet: Fleet) -> Tables:
     _require_own_fleet(model, fleet)
     with collect(silent=True):  # The fit has said how blanks were filled in.
-        return _Builder(model, fleet).tables()
+        return _Builder(model, read_alike(model, fleet)).tables()
 
 
 def _require_own_fleet(model: Model, fleet: Fleet) -> None:
@@ -166,12 +168,19 @@ class _Builder:
         if usage := part.usage:
             row = replace(row, exponent=usage.exponent, usual_usage=usage.reference, errors=False)
         row = replace(row, unknown_past=self.past is not None, unchecked=self._beyond_r(part))
+        if not part.maintenance.is_plain:
+            row = replace(row, memory=part.maintenance.memory.name)
+            self.small["actions.csv"] = self.seen.action_table()
         self._add(row, terms, part.design)
         if has_exponent:
             reason = self._no_profile_in_r()
             self.parts.append(PartRow("usage", "usage", errors=not self.robust, unchecked=reason))
 
     def _beyond_r(self, part: Intensity) -> str:
+        if Delays.of(self.fleet):
+            return "R has no model of late reports"
+        if not part.maintenance.is_plain and (self.past is not None or part.design.random):
+            return "R follows repairs and services only with known overhauls and fixed factors"
         if part.design.random and part is self.process.catastrophic and self.past is not None:
             return "R has no model of unknown earlier overhauls with a random factor"
         if History(None).name in part.design.variables and self.past is not None:
@@ -180,6 +189,8 @@ class _Builder:
 
     def _no_profile_in_r(self) -> str:
         parts = [part for part in (self.process.minor, self.process.catastrophic) if part]
+        if Delays.of(self.fleet):
+            return "R has no model of late reports"
         if self.past is not None or any(p.design.random or p.baseline == "bands" for p in parts):
             return "R finds no usage exponent with bands, random factors or unknown overhauls"
         return ""

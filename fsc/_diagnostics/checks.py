@@ -252,11 +252,14 @@ def check_spacing(experience: Experience) -> Iterator[Verdict]:
     if abs(excess) <= _LEAST_IN_SPACING or not is_clear(contrast.score[0]):
         yield Verdict(check, True, "Failures are not clearly more regular or bunched than assumed.")
     elif excess < 0:
+        minor = experience.model.process.minor
+        helps = minor is not None and minor.maintenance.repairs_help
         yield Verdict(
             check,
             False,
             f"Events are too regular for the model, which overstates their spread: {finding}.",
-            "Name planned work with --maintenance, and repairs that renew with --catastrophic.",
+            "Try --repair imperfect. " * (not helps)
+            + "Name planned work with --maintenance, and repairs that renew with --catastrophic.",
         )
     else:
         remedy = "Merge repeat work orders for one fault, or add count(TYPE, 3) to --failures."

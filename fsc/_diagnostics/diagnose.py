@@ -57,7 +57,7 @@ def diagnose(
     ):
         raise ModelError(f"max_machines is {max_machines!r}. Give a whole number above 0, or None.")
     with collect() as notes:
-        check_arguments("diagnose", model, fleet)
+        fleet = check_arguments("diagnose", model, fleet)
         contract = None if contract is None else contract_for(model, contract)
         is_training = _is_training(model, fleet)
         if max_machines is not None and len(fleet) > max_machines:

@@ -13,7 +13,7 @@ from fsc._diagnostics.tally import Tally, ratio
 from fsc._errors import DataError, ModelError
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
-from fsc._model.same_reading import check_same_reading
+from fsc._model.same_reading import check_same_reading, read_alike
 from fsc._notes import collect
 from fsc._process.intensity import Intensity
 from fsc._process.on_fleet import fleet_intervals
@@ -222,7 +222,8 @@ class Experience:
         )
 
 
-def check_arguments(function: str, model: Model, fleet: Fleet) -> None:
+def check_arguments(function: str, model: Model, fleet: Fleet) -> Fleet:
+    """Returns the fleet as the model reads it."""
     if not isinstance(model, Model):
         raise ModelError(
             f"{function} takes a model and then a fleet: fsc.{function}(model, fleet)."
@@ -231,4 +232,5 @@ def check_arguments(function: str, model: Model, fleet: Fleet) -> None:
         raise DataError(f"{function} takes a Fleet. Read the log first with fsc.read_events.")
     if not fleet._timeline.at_risk.any():
         raise DataError(f"{fleet._log.source} has no time at risk. Add each machine's end row.")
-    check_same_reading(model, fleet)
+    check_same_reading(model, fleet := read_alike(model, fleet))
+    return fleet

@@ -108,7 +108,7 @@ def monitor(model: Model, fleet: Fleet, *, period: str = "quarter") -> Monitor:
     if (name := key(period).removesuffix("ly").removesuffix("s")) not in _FREQUENCIES:
         raise DataError(f"--period is '{period}'. {choices(period, _FREQUENCIES)}")
     with collect() as notes:
-        check_arguments("monitor", model, fleet)
+        fleet = check_arguments("monitor", model, fleet)
         if fleet._log.origin is None:
             raise DataError(
                 f"The monitor works by calendar period, but the times in all rows of "

@@ -37,15 +37,18 @@ class CashFlows:
     time: Floats  # In force.
     usage: Floats  # In that time; NaN without a usage rate.
     billed_time: Floats  # The period's length if the contract is in force at its start.
+    error: Floats  # By contract: the standard error of a price from the sampled engine.
 
     @classmethod
     def zeros(cls, roles: tuple[Role, ...], contracts: int, periods: int) -> "CashFlows":
-        by_type = (np.zeros((contracts, periods, len(roles))) for _ in range(3))
-        return cls(roles, *by_type, *(np.zeros((contracts, periods)) for _ in range(3)))
+        shapes = (
+            [(contracts, periods, len(roles))] * 3 + [(contracts, periods)] * 3 + [(contracts,)]
+        )
+        return cls(roles, *map(np.zeros, shapes))
 
     @property
     def arrays(self) -> list[Floats]:
-        return [self.counts, self.claims, self.payments, self.time, self.usage, self.billed_time]
+        return [values for name, values in vars(self).items() if name != "roles"]
 
     @property
     def price(self) -> Floats:

@@ -1,25 +1,28 @@
 """A book's expected cash flows before any contract limit, from the engine that suits each case."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints, group_rows, members_of
+from fsc._arrays import Floats, Ints, chunks, group_rows, members_of
 from fsc._contracts.book import Book
 from fsc._contracts.cases import Cases
 from fsc._contracts.terms import Terms
 from fsc._engines.cash_flows import WHOLE_COVER, CashFlows, event_columns
 from fsc._engines.grid.grid_counts import GridEngine
-from fsc._engines.payments import Payments
+from fsc._engines.payments import Engine, Payments
 from fsc._engines.renewal.renewal_counts import RenewalEngine
+from fsc._engines.sampled import REPLICATES, SampledEngine, points_for
 from fsc._process.process import Process
 from fsc._process.states import HistoryStates, Rates
 from fsc._work import one_thread, track
 
 _BATCH_CELLS = 10_000_000
 _FEWEST_CELLS = 500
+_SAMPLED_PATHS = 50_000
 # A renewal table takes as long as some hundred cases on the grid. It is made for a few intervals
 # and durations in any event, and for more only where enough cases share one.
 _FEW_TABLES, _CASES_PER_TABLE = 24, 200
@@ -46,7 +49,12 @@ def expected_flows(book: Book, edges: Floats = WHOLE_COVER, *, by_type: bool = F
     roles, columns = event_columns(process, by_type)
     flows = CashFlows.zeros(roles, len(first), periods)
     distinct = cases.take(first)
-    batches = list(_batches(process, book.all_terms, distinct, len(states), periods))
+    points = points_for(len(first), book.paths)
+    batches = list(
+        _sampled_batches(distinct, points)
+        if process.is_sampled
+        else _batches(process, book.all_terms, distinct, len(states), periods)
+    )
     for rows, by_renewal in track(batches, len(batches), "Pricing"):
         part = distinct.take(rows)
         terms, rates = (
@@ -54,12 +62,28 @@ def expected_flows(book: Book, edges: Floats = WHOLE_COVER, *, by_type: bool = F
             Rates.of(process, states, part.machines.profiles),
         )
         own = np.clip(edges[first[rows]].T, part.start, part.horizon)
-        grid = partial(GridEngine, terms=terms, edges=own)
-        engine = (RenewalEngine if by_renewal else grid)(process, states, rates, part)
+        if process.is_sampled:
+            copies = np.repeat(np.arange(len(part)), REPLICATES)
+            part, own = part.take(copies), own[:, copies]
+            engine: Engine = SampledEngine(process, states, rates, part, terms, points, book.seed)
+        else:
+            grid = partial(GridEngine, terms=terms, edges=own)
+            engine = (RenewalEngine if by_renewal else grid)(process, states, rates, part)
         found = Payments(process, states, rates, part, terms).flows(engine, own, roles, columns)
+        if process.is_sampled:
+            error = found.price.reshape(-1, REPLICATES).std(axis=1, ddof=1) / np.sqrt(REPLICATES)
+            found = replace(
+                found.averaged(copies, np.full(len(copies), 1 / REPLICATES)), error=error
+            )
         for whole, values in zip(flows.arrays, found.arrays, strict=True):
             whole[rows] = values
     return flows.take(group).averaged(book.contract, book.weight)
+
+
+def _sampled_batches(cases: Cases, points: int) -> Iterator[tuple[Ints, bool]]:
+    for rows in members_of(cases.terms):
+        for block in chunks(len(rows), _SAMPLED_PATHS / REPLICATES / points):
+            yield rows[block], False
 
 
 def _batches(

@@ -22,6 +22,7 @@ from fsc._engines.cash_flows import CashFlows, Counts
 from fsc._history.log import Role
 from fsc._process.process import Process
 from fsc._process.states import HistoryStates, Rates
+from fsc._process.visits import is_replaced
 
 
 class Engine(Protocol):
@@ -130,8 +131,9 @@ class Payments:
                 total += events.transpose(1, 0, 2) @ (shares @ chosen)
             if terms.has_costs:
                 flows.payments[:] += self._failure_payments(periods, count, kinds, shares, columns)
-        if (visit := process.kind_index(Role.VISIT)) is not None:
-            count, paid_for = self._visits(engine, periods, expected, edges, visit)
+        visits = [k for k, kind in enumerate(process.kinds) if kind.role == Role.VISIT]
+        for service, visit in enumerate(visits):
+            count, paid_for = self._visits(engine, periods, expected, edges, visit, service)
             for total, values in zip(
                 flows.arrays, (count, count * pays[visit], paid_for), strict=False
             ):
@@ -142,7 +144,8 @@ class Payments:
 
     def _cuts(self) -> Floats | None:
         process, cases = self.process, self.cases
-        by_state = cases.schedule.irregular.any() and process.cost_has_history(Role.VISIT)
+        is_irregular = any(schedule.irregular.any() for schedule in cases.schedules)
+        by_state = is_irregular and process.cost_has_history(Role.VISIT)
         if not (self.vary_with_time(process, self.terms) or by_state):
             return None
         length = cases.horizon - cases.start
@@ -202,14 +205,20 @@ class Payments:
         return [values[point].reshape(*times.shape, -1) for values in each]
 
     def _visits(
-        self, engine: Engine, periods: _Periods, expected: Counts, edges: Floats, kind: int
+        self,
+        engine: Engine,
+        periods: _Periods,
+        expected: Counts,
+        edges: Floats,
+        kind: int,
+        service: int,
     ) -> tuple[Floats, Floats]:
         """The visits and what they cost, by period and case."""
         process, terms, cases = self.process, self.terms, self.cases
-        schedule = cases.schedule
+        schedule, yields = cases.schedules[service], process.all_services[service].is_replaced
         needs_state = process.cost_has_history(Role.VISIT) or terms.contract.ends_at_catastrophic
         today = terms.expected(process, kind, self.rates, 0.0)[cases.machines.profile]
-        if not (needs_state or self.vary_with_time(process, terms)):
+        if not (needs_state or yields or self.vary_with_time(process, terms)):
             count = np.diff(schedule.expected(edges), axis=0)
             return count, count * today[:, 0]
 
@@ -233,6 +242,8 @@ class Payments:
             j = np.arange(block.start, block.stop)[:, None]
             times = np.minimum(schedule.first + j * schedule.gap, cases.horizon)
             values = worth(times, engine.counts(times).state if needs_state else None)
+            if yields:
+                values *= ~is_replaced(cases.schedules, service, times)[:, :, None]
             index = np.clip(due - block.start, 0, len(j))
             total += _between(values, index) * schedule.attendance[:, None]
         return total[:, :, 0], total[:, :, 1]

@@ -41,7 +41,7 @@ class _CasePayer:
         self.terms, self.cases = terms, cases
         fatal = cases.start if terms.contract.ends_at_catastrophic else None
         self.simulator = Simulator(
-            process, cases.machines, cases.schedule, cases.horizon, fatal_after=fatal
+            process, cases.machines, cases.schedules, cases.horizon, fatal_after=fatal
         )
         self._shares = self._covered_shares(self.simulator.rates)
         self._shares_vary = process.costs_depend_on_age and any(map(terms.is_split, process.kinds))

@@ -8,9 +8,10 @@ import numpy as np
 
 from fsc import _limits
 from fsc._arrays import Bools, Floats, Ints, Rows, group_rows
+from fsc._engines.visit_draws import VisitDraws
 from fsc._errors import ModelError
 from fsc._history.log import Role
-from fsc._process.clocks import Rate, effective_age
+from fsc._process.clocks import Rate, wait
 from fsc._process.copula import partner_level
 from fsc._process.machines import Changes, Machines
 from fsc._process.process import Process
@@ -46,9 +47,10 @@ class _Paths:
     profile: Ints
     state: Ints
     overhauled: Floats
-    visit_age: Floats
-    visit: Floats  # The next one; infinite if none is left.
-    slot: Ints  # Its position on the calendar.
+    taken_back: Floats  # Of the age since then.
+    acted: Floats  # That age at the last visit, or repair that helps.
+    visit: Floats  # With ``slot``, as ``VisitDraws`` keeps them.
+    slot: Ints
     machine: Ints
     age: Floats  # At the start.
     speed: Floats
@@ -61,7 +63,7 @@ class _Paths:
 class Simulator:
     process: Process
     machines: Machines
-    schedule: Schedule
+    schedules: tuple[Schedule, ...]
     horizon: Floats
     downtime: Floats | None = None  # By kind.
     changes: Changes | None = None
@@ -80,16 +82,20 @@ class Simulator:
         return self.process.speed(self.machines.usage_rate)
 
     @cached_property
-    def _visits_due(self) -> Ints:
-        return self.schedule.due(self.horizon)
+    def _visits(self) -> VisitDraws:
+        return VisitDraws(self.process, self.schedules, self.horizon)
 
     @cached_property
-    def _gap(self) -> Floats:
-        return self.schedule.gap
-
-    @cached_property
-    def _skips(self) -> bool:
-        return bool((self.schedule.attendance < 1).any())
+    def _shares(self) -> Floats:
+        """By kind, the share of age that an event takes back; NaN if it is no action."""
+        shares = np.full(len(self.process.kinds) + 1, np.nan)
+        if minor := self.process.minor:
+            for index, kind in enumerate(self.process.kinds):
+                if kind.role == Role.VISIT:
+                    shares[index] = minor.wear.kappa_of(kind.label)
+                elif kind.role == Role.MINOR and minor.maintenance.repairs_help:
+                    shares[index] = minor.wear.rho
+        return shares
 
     def rates_at(self, profile: Ints, age: Floats) -> tuple[Rates, Ints]:
         """The rates for events at these ages, and each event's row in them."""
@@ -108,6 +114,9 @@ class Simulator:
     ) -> Iterator[Step]:
         """Follow one path for each entry of ``machine``. Each may also stop at ``lapse_rate``."""
         process, machines = self.process, self.machines
+        back, acted = (
+            machines.clock(process.minor.wear) if process.minor else [0 * machines.age] * 2
+        )
         now = _Paths(
             path=np.arange(len(machine)),
             time=np.zeros(len(machine)),
@@ -115,9 +124,10 @@ class Simulator:
             profile=machines.profile[machine],
             state=machines.state[machine],
             overhauled=-machines.overhaul_age[machine],
-            visit_age=machines.visit_age[machine],
-            visit=self.schedule.first[machine],
-            slot=np.full(len(machine), -1),
+            taken_back=back[machine],
+            acted=acted[machine],
+            visit=np.empty(0),
+            slot=machine,
             machine=machine,
             age=machines.age[machine],
             speed=self._speed[machine],
@@ -131,7 +141,7 @@ class Simulator:
         if lapse_rate:
             now.end = np.minimum(now.end, rng.exponential(1 / lapse_rate, len(machine)))
         self._draw_overhauls(now, slice(None), rng)
-        self._draw_visits(now, np.arange(len(machine)), rng)
+        now.visit, now.slot = self._visits.start(machine, rng)
         steps = 0
         while len(now.path):
             steps += 1
@@ -144,7 +154,7 @@ class Simulator:
                 now = _Paths(**{name: values[going] for name, values in vars(now).items()})
 
     def _advance(self, now: _Paths, rng: np.random.Generator) -> Step:
-        process, visit = self.process, now.visit
+        process, (visit, service) = self.process, self._visits.coming(now.visit)
         change = self.changes.time[now.change] if self.changes else np.inf
         failure = self._next_failure(now, rng)
         time = np.minimum(np.minimum(failure, now.overhaul), np.minimum(visit, now.end))
@@ -159,17 +169,21 @@ class Simulator:
 
         kind = np.full(len(time), NO_EVENT, dtype=np.int16)
         kind[fails] = self._draw_types(now.profile[fails], now.state[fails], rng)
-        for happens, role in (breaks, Role.CATASTROPHIC), (visited, Role.VISIT):
-            if (index := process.kind_index(role)) is not None:
-                kind[happens] = index
+        kind[breaks] = process.kind_index(Role.CATASTROPHIC) or 0
+        kind[visited] = (process.kind_index(Role.VISIT) or 0) + service[visited]
         costs = self._draw_costs(kind, now.profile, now.state, now.age + time, rng)
         at_risk_from = np.minimum(now.time, time)
         step = Step(now.path, time, at_risk_from, kind, now.profile, now.state, ends, costs)
 
         now.state = np.where(quiet, now.state, self.states.after[kind, now.state])
         now.overhauled = np.where(breaks, time, now.overhauled)
-        now.visit_age = np.where(visited | breaks, time - now.overhauled, now.visit_age)
-        self._draw_visits(now, np.flatnonzero(visited), rng)
+        now.taken_back[breaks], now.acted[breaks] = 0.0, 0.0
+        if process.minor:
+            acts, memory = np.flatnonzero(self._shares[kind] >= 0), process.minor.maintenance.memory
+            age, share = time[acts] - now.overhauled[acts], self._shares[kind[acts]]
+            back = memory.taken_back(now.taken_back[acts], now.acted[acts], age, share)
+            now.taken_back[acts], now.acted[acts] = back, age
+        self._visits.advance(np.flatnonzero(visited), now.machine, now.visit, now.slot, rng)
         redraw = breaks
         if self.downtime is not None:
             time = time + np.where(quiet, 0.0, self.downtime[kind])
@@ -188,7 +202,7 @@ class Simulator:
         if self.process.minor is None:
             return np.full(len(now.time), np.inf)
         wear = self.process.minor.wear
-        age = effective_age(now.time - now.overhauled, now.visit_age, wear.kappa)
+        age = np.maximum(now.time - now.overhauled - now.taken_back, 0.0)
         risk = self.rates.risk[now.profile, now.state] * now.frailty
         return now.time + _wait(wear.baseline, now.speed * age, risk, rng) / now.speed
 
@@ -200,23 +214,6 @@ class Simulator:
         baseline, speed = self.process.catastrophic.wear.baseline, now.speed[which]
         age = speed * (time - now.overhauled[which])
         now.overhaul[which] = time + _wait(baseline, age, risk, rng) / speed
-
-    def _draw_visits(self, now: _Paths, which: Ints, rng: np.random.Generator) -> None:
-        """The next visit of paths that start, or that have just had one."""
-        schedule, machine, slot = self.schedule, now.machine[which], now.slot[which] + 1
-        gap, is_first = self._gap[machine], slot == 0
-        if self._skips:
-            slot += rng.geometric(schedule.attendance[machine]) - 1
-        # One that is due at the very end must not be lost to rounding.
-        time = np.minimum(schedule.first[machine] + slot * gap, self.horizon[machine])
-        time[slot >= self._visits_due[machine]] = np.inf
-        if len(rows := np.flatnonzero(schedule.spread[machine])):
-            spread, first = schedule.spread[machine[rows]], is_first[rows]
-            # A stationary process starts at a uniform point of a gap drawn by its length.
-            wait = rng.gamma(1 / spread + first, spread * gap[rows])
-            wait *= np.where(first, rng.random(len(rows)), 1.0)
-            time[rows] = now.visit[which[rows]] + wait
-        now.visit[which], now.slot[which] = time, slot
 
     def _draw_types(self, profile: Ints, state: Ints, rng: np.random.Generator) -> Ints:
         kind = np.zeros(len(profile), dtype=np.int16)
@@ -266,5 +263,4 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
 def _wait(baseline: Rate, age: Floats, risk: Floats, rng: np.random.Generator) -> Floats:
     """The time until the integral of the rate has grown by an exponential draw."""
     with np.errstate(divide="ignore", over="ignore"):  # A frailty can be as good as 0.
-        growth = np.minimum(rng.standard_exponential(len(age)) / risk, 1e200)
-        return np.maximum(baseline.age_at(baseline.cumulative(age) + growth) - age, 0.0)
+        return wait(baseline, age, rng.standard_exponential(len(age)) / risk)

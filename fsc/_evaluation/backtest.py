@@ -11,9 +11,16 @@ from fsc._errors import DataError, ModelError
 from fsc._evaluation.benchmarks import BENCHMARKS
 from fsc._evaluation.evaluation import Evaluation, Split, as_names, check_tariff_names, over_splits
 from fsc._evaluation.tables import Measures
-from fsc._evaluation.tariff_options import FIT_OPTIONS, Tariff, check_tariffs, default_tariffs
+from fsc._evaluation.tariff_options import (
+    FIT_OPTIONS,
+    Tariff,
+    check_tariffs,
+    default_tariffs,
+    services_of,
+)
 from fsc._evaluation.trial import Trial, run_trial, tell_once
 from fsc._history.fleet import Fleet
+from fsc._history.services import service_labels
 from fsc._notes import collect
 from fsc._pricing.risk_measures import Extras
 from fsc._tables.table import Source
@@ -101,6 +108,7 @@ def backtest(
     arguments = dict(locals())
     if not isinstance(fleet, Fleet):
         raise DataError("backtest takes a Fleet. Read the log first with fsc.read_events(...).")
+    fleet = fleet._with_services([*service_labels(service), *services_of(tariffs)])
     contract = in_log_units(contract, Units.of(fleet._log))
     splits = _splits(split)
     shared = {n: arguments[n] for n in FIT_OPTIONS if n != "n_jobs" and arguments[n] is not None}

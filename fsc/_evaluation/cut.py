@@ -53,7 +53,7 @@ class Cut:
         line = self.past._timeline
         codes = np.flatnonzero(np.bincount(line.events.type[line.observed[line.events.instant]]))
         seen = [line.events.types[code] for code in codes]
-        if role in (Role.VISIT, Role.CATASTROPHIC):
+        if role in (Role.VISIT, Role.CATASTROPHIC) and own not in self.fleet._log.services:
             return all(kind.role != role for kind in seen)
         return all(own not in (kind.label, *kind.parts) for kind in seen)
 

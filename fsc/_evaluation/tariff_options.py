@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Mapping
+from typing import cast
 
 from fsc._errors import ModelError
 from fsc._evaluation.cut import Cut
 from fsc._fitting.fit import fit
+from fsc._history.services import Services, service_labels
 from fsc._notes import warn
 from fsc._words import choices
 
@@ -22,6 +24,13 @@ def default_tariffs(shared: FitOptions) -> dict[str, Tariff]:
     if "failures" in shared:
         return {"flat": "1", "model": str(shared["failures"])}
     return {"flat": "1"}
+
+
+def services_of(tariffs: Mapping[str, Tariff] | None) -> list[str]:
+    """Any tariff's services. They decide what the events are, so all tariffs share them."""
+    given = tariffs.values() if isinstance(tariffs, Mapping) else ()
+    named = [own.get("service") for own in given if isinstance(own, Mapping)]
+    return [label for labels in named for label in service_labels(cast(Services, labels))]
 
 
 def check_tariffs(tariffs: Mapping[str, Tariff], shared: FitOptions) -> None:

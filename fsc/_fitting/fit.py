@@ -12,20 +12,24 @@ from fsc._fitting.covariate_values import describe_variables
 from fsc._fitting.event_parts import checked_unit_costs, fit_cost_part, fit_type_part
 from fsc._fitting.job import Job
 from fsc._fitting.pooling import pool_types
+from fsc._fitting.service_fit import with_visits
 from fsc._fitting.timing_parts import Recipe, fit_timing
 from fsc._fitting.training import describe_training
-from fsc._fitting.visit_plan_fit import with_visit_plan
 from fsc._formulas.formula import Formula
 from fsc._formulas.history_terms import parse_history
 from fsc._history.fleet import Fleet
+from fsc._history.log import Role
+from fsc._history.services import Services, service_labels
 from fsc._model.model import Model
 from fsc._notes import collect, warn
 from fsc._process.baselines import BASELINES
 from fsc._process.event_types import by_label
 from fsc._process.experience_rating import DRIFT_FLOOR
 from fsc._process.logit import TypeLogit
+from fsc._process.maintenance import Maintenance
 from fsc._process.process import Process
 from fsc._process.states import HistoryStates
+from fsc._process.visit_plan import Service
 from fsc._words import choices, counted
 from fsc._work import one_thread
 
@@ -47,6 +51,9 @@ def fit(
     robust: bool = False,
     select: bool = False,
     earlier_overhauls: str | None = None,
+    repair: str = "minimal",
+    memory: str = "last",
+    service: Services = None,
     drift_floor: float | None = None,
     cost_family: str | Mapping[str, str] | None = None,
     cost_trend: bool = False,
@@ -76,6 +83,11 @@ def fit(
         select: Choose among each formula's terms by BIC.
         earlier_overhauls: ``none`` or ``unknown``, for machines first seen at a later age. By
             default unknown, if the log shows machines going on after overhauls.
+        repair: ``minimal``, or ``imperfect`` for repairs that take back the share ``rho`` of age.
+        memory: Visits and such repairs take back a share of the age gained since the ``last`` of
+            them, or of ``all`` effective age.
+        service: Labels of visits that each have a cost, an interval and a ``kappa`` of their
+            own. They share one ``kappa`` where the log cannot tell theirs apart.
         drift_floor: Under ``auto``, the standard deviation in logs of drift that the log cannot
             show, for the range of a book. By default 0.08.
         cost_family: ``gamma`` (the default), ``lognormal``, ``empirical`` or ``auto`` (by AIC);
@@ -100,6 +112,8 @@ def fit(
     if not isinstance(fleet, Fleet):
         raise DataError("fit takes a Fleet. Read the log first: fsc.fit(fsc.read_events(...)).")
     _check_options(auto, baseline, drift_floor, min_type_count)
+    maintenance = Maintenance.named(repair, memory)
+    fleet = fleet._with_services(service_labels(service))
     with collect() as notes:
         _check_failures(fleet, robust)
         job = Job(fleet, robust, select, n_jobs)
@@ -123,6 +137,7 @@ def fit(
                 recipe,
                 overhaul_formula,
                 earlier_overhauls=earlier_overhauls,
+                maintenance=maintenance,
                 others=formulas,
                 choose=choose,
             )
@@ -155,6 +170,7 @@ def _assemble(
     designs = [part.design for part in (*intensities, types) if part]
     designs += [d for cost in fitted.costs.values() for d in (cost.design, cost.zero_design) if d]
     variables = describe_variables(fleet, designs)
+    visits = [kind.label for kind in fitted.kinds if kind.role == Role.VISIT]
     process = Process(
         *intensities,
         types,
@@ -163,9 +179,10 @@ def _assemble(
         fitted.copulas,
         variables,
         fleet.pm_interval,
+        services=tuple(Service(label, None) for label in visits * (len(visits) > 1)),
     )
     HistoryStates(process)  # Refuses a model with too many to price.
-    return with_visit_plan(process, fleet)
+    return with_visits(process, fleet)
 
 
 def _check_options(

@@ -26,8 +26,7 @@ from fsc._formulas.formula import Formula
 from fsc._json import Json
 from fsc._notes import note, warn
 from fsc._process.baselines import OVERHAUL, baseline_class
-from fsc._process.baselines.derivatives import Form
-from fsc._process.clocks import KAPPA
+from fsc._process.baselines.derivatives import Clock, Form
 from fsc._process.estimates import (
     Estimates,
     Profile,
@@ -36,6 +35,7 @@ from fsc._process.estimates import (
     wald_p_value,
 )
 from fsc._process.intensity import Intensity, Intervals, parameter_names
+from fsc._process.maintenance import PLAIN, RHO, Maintenance, is_share
 from fsc._words import counted, listed
 
 _FEWEST_FOR_SHAPE = 3
@@ -62,31 +62,32 @@ def fit_intensity(
     data = reduce_intervals(intervals, formula, option, frailty=frailty, robust=robust)
     events = data.failures
     kind = baseline_class(baseline)
-    terms = kind.terms
+    maintenance = intervals.actions.maintenance if intervals.actions else PLAIN
+    terms = _identified(kind.terms_under(maintenance), data.ages.clock)
 
-    def without(term: str) -> tuple[str, ...]:
-        return tuple(other for other in terms if other != term)
+    def without(*dropped: str) -> tuple[str, ...]:
+        return tuple(term for term in terms if term not in dropped)
 
     def fit(terms: tuple[str, ...]) -> Intensity:
         form = kind.form(data.ages, terms, options or {})
         found = _Fit(data, baseline, form, frailty, shrink)
         if data.design.random:
             found.shrink_levels(test_frailty=profile)
-        return replace(found.intensity(robust and not frailty, profile), usage=intervals.usage)
+        part = found.intensity(robust and not frailty, profile, _needed(maintenance, terms))
+        return replace(part, usage=intervals.usage)
 
     if robust and not frailty and data.design.random:
         note(f"{option} has a random factor, which allows for clustering, so --robust skips it.")
         robust = False
-    if KAPPA in terms and not data.ages.visit_age.any():
-        note("No time at risk follows a maintenance visit, so kappa is left out.")
-        terms = without(KAPPA)
     try:
         if baseline == OVERHAUL and events < _FEWEST_FOR_SHAPE:
             raise NoMaximum
         return fit(terms)
     except _NoWear:
-        note("The failure rate does not grow with age (alpha is 0), so kappa is left out.")
-        reduced = without(KAPPA)
+        shares = [term for term in terms if is_share(term)]
+        left_out = f"{' and '.join(shares)} {'is' if len(shares) == 1 else 'are'} left out"
+        note(f"The failure rate does not grow with age (alpha is 0), so {left_out}.")
+        reduced = without(*shares)
     except NoMaximum:
         if baseline != OVERHAUL:
             raise _failure(baseline, events) from None
@@ -101,8 +102,29 @@ def fit_intensity(
         raise _failure(baseline, events) from None
 
 
+def _identified(terms: tuple[str, ...], clock: Clock) -> tuple[str, ...]:
+    """Without the share of any action that no time at risk follows."""
+    followed = (
+        clock.actions.followed() if clock.actions else {*PLAIN.terms * bool(clock.visit_age.any())}
+    )
+    unknown = [term for term in terms if is_share(term) and term not in followed]
+    for term in unknown:
+        action = "a repair" if term == RHO else "a maintenance visit"
+        note(f"No time at risk follows {action}, so {term} is left out.")
+    return tuple(term for term in terms if term not in unknown)
+
+
+def _needed(maintenance: Maintenance, terms: tuple[str, ...]) -> Maintenance:
+    """A model keeps only the actions that it has a share for."""
+    if not any(map(is_share, terms)):
+        return PLAIN
+    if RHO in terms:
+        return maintenance
+    return replace(maintenance, repairs_help=False, past_repairs=None)
+
+
 class _NoWear(Exception):
-    """alpha is 0, which leaves kappa undefined."""
+    """alpha is 0, which leaves the shares undefined."""
 
 
 def _failure(baseline: str, events: int) -> ConvergenceError:
@@ -143,7 +165,7 @@ class _Fit:
         form, own = self.form, self.best.point[self.likelihood.baseline]
         if (self._working(*form.guarded) & ~self.best.free).any():
             raise NoMaximum
-        if KAPPA in form.terms and not form.ages_matter(own):
+        if any(map(is_share, form.terms)) and not form.ages_matter(own):
             raise _NoWear
 
     def shrink_levels(self, test_frailty: bool) -> None:
@@ -176,28 +198,28 @@ class _Fit:
     def _search(self, objective: Objective) -> Maximum:
         start, index = self.likelihood.start, np.arange(len(self.names))
         variance = (index == index[-1]) & self.likelihood.frailty
-        kappa = self._working(KAPPA) & bool(self.form.restarts)
-        if kappa.any():  # It has no effect on the flat rate that the search starts from.
-            start = self._maximise(objective, start, variance | kappa).point
-        best = self._polish(objective, start, variance, kappa)
+        shares = self._working(*filter(is_share, self.form.terms)) & bool(self.form.restarts)
+        if shares.any():  # They have no effect on the flat rate that the search starts from.
+            start = self._maximise(objective, start, variance | shares).point
+        best = self._polish(objective, start, variance, shares)
         if variance.any():
             self.without_frailty = best.value
-            best = self._polish(objective, np.where(variance, 0.3, best.point), index < 0, kappa)
+            best = self._polish(objective, np.where(variance, 0.3, best.point), index < 0, shares)
         return best
 
-    def _polish(self, objective: Objective, start: Floats, held: Bools, kappa: Bools) -> Maximum:
+    def _polish(self, objective: Objective, start: Floats, held: Bools, shares: Bools) -> Maximum:
         best = self._maximise(objective, start, held)
-        if not kappa.any():
+        if not shares.any():
             return best
         try:
-            if best.free[kappa].all() and best.covariance()[kappa, kappa].item() < 0.05**2:
+            if best.free[shares].any() and best.covariance()[shares, shares].max() < 0.05**2:
                 return best
         except NoMaximum:
             pass
-        # Where the data say little about kappa, the likelihood can have several peaks.
+        # Where the data say little about a share, the likelihood can have several peaks.
         for value in self.form.restarts:
             try:
-                near = self._maximise(objective, np.where(kappa, value, best.point), held | kappa)
+                near = self._maximise(objective, np.where(shares, value, best.point), held | shares)
                 other = self._maximise(objective, near.point, held)
             except NoMaximum:
                 continue
@@ -213,7 +235,7 @@ class _Fit:
             baseline = self.form.natural(point[parts.baseline], factor)
         return np.r_[list(baseline.values()), effects, point[parts.effects.stop :]]
 
-    def intensity(self, robust: bool, profile: bool) -> Intensity:
+    def intensity(self, robust: bool, profile: bool, maintenance: Maintenance) -> Intensity:
         data, shrunk, size = self.data, self.shrunk, len(self.names)
         covariance = shrunk.covariance[:size, :size] if shrunk else self.best.covariance()
         slopes = jacobian(self._natural, self.best.point)
@@ -242,7 +264,8 @@ class _Fit:
             names = parameter_names(self.baseline, self.form.terms, data.design, False)
             estimates = with_levels(estimates, names, shrunk, slopes, data.design)
             center = np.r_[center, np.zeros(len(shrunk.point) - size)]
-        return Intensity(self.baseline, data.design, center, estimates, self.form.settings())
+        own = self.baseline, data.design, center, estimates, self.form.settings()
+        return Intensity(*own, maintenance=maintenance)
 
     def _estimates(self, covariance: Floats, slopes: Floats, robust: bool) -> Estimates:
         best, size = self.best, len(self.names)

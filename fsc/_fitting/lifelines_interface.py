@@ -1,15 +1,17 @@
 """The failure intensity alone, behind lifelines' interface."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fsc._arrays import Floats
 from fsc._display import panel
 from fsc._errors import DataError, ModelError
 from fsc._fitting.intensity_fit import fit_intensity
+from fsc._fitting.maintenance_fit import question_maintenance, with_row_actions
 from fsc._formulas.formula import Formula, parse_formula
 from fsc._formulas.history_terms import History, parse_history
 from fsc._history.fleet import visit_age
@@ -17,7 +19,11 @@ from fsc._notes import collect
 from fsc._process.baselines import BASELINES
 from fsc._process.estimates import is_reserved, ratio_p_value
 from fsc._process.intensity import Intensity, Intervals
+from fsc._process.maintenance import Maintenance
 from fsc._words import choices, find, listed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class IntensityFitter:
     Args:
         baseline: ``linear``, ``weibull``, ``constant`` or ``bands``.
         frailty: Multiply each machine's intensity by a gamma frailty of its own.
+        repair: ``minimal``, or ``imperfect`` for repairs that take back the share ``rho`` of age.
+        memory: ``last`` or ``all``, as for ``fit``.
 
     Attributes:
         params_: The estimates by term: the baseline's, the effects, the frailty's ``variance``.
@@ -52,10 +60,18 @@ class IntensityFitter:
         BIC_: The Bayesian criterion, with the number of failures as its ``n``.
     """
 
-    def __init__(self, baseline: str = "linear", *, frailty: bool = False) -> None:
+    def __init__(
+        self,
+        baseline: str = "linear",
+        *,
+        frailty: bool = False,
+        repair: str = "minimal",
+        memory: str = "last",
+    ) -> None:
         if baseline not in BASELINES:
             raise ModelError(f"baseline is '{baseline}'. {choices(baseline, BASELINES)}")
-        self.baseline, self.frailty = baseline, frailty
+        self.baseline, self.frailty, self.repair, self.memory = baseline, frailty, repair, memory
+        self._maintenance = Maintenance.named(repair, memory)
         self._fitted: tuple[Intensity, Intervals] | None = None
 
     def fit(
@@ -111,7 +127,7 @@ class IntensityFitter:
         for name in parsed.variables:
             _refuse(df, df[name].isna().to_numpy(), f"'{name}' is missing. Fill it in.")
         machine = np.zeros(len(df), dtype=np.int64)
-        if self.frailty or robust or id_col in df:
+        if self.frailty or robust or id_col in df or not self._maintenance.is_plain:
             machine = pd.factorize(_column(df, id_col))[0]
             _refuse(df, machine < 0, f"'{id_col}' is missing. Fill it in.")
             if (self.frailty or robust) and not machine.any():
@@ -124,7 +140,10 @@ class IntensityFitter:
             events.astype(np.int64),
             df[parsed.variables],
         )
+        if not self._maintenance.is_plain:
+            intervals = with_row_actions(self._maintenance, intervals, start, overhaul, visit)
         part = fit_intensity(intervals, parsed, self.baseline, frailty=self.frailty, robust=robust)
+        question_maintenance(self._maintenance, part)
         self._fitted, self._start, self._last_pm = (part, intervals), start, visit
         table = part.estimates.table().set_index("term")
         self.params_ = table["estimate"].rename("coef")
@@ -193,11 +212,12 @@ class IntensityFitter:
         return pd.Series(self._part.relative_risk(df), index=df.index)
 
     def predict_cumulative_hazard(
-        self, df: pd.DataFrame, times: Any = None, *, pm_interval: float | None = None
+        self, df: pd.DataFrame, times: ArrayLike | None = None, *, pm_interval: float | None = None
     ) -> pd.DataFrame:
         """The expected failures of a new machine, with ages as rows and subjects as columns.
 
-        The covariates stay as they are, and there is no overhaul.
+        The covariates stay as they are, and there is no overhaul. Under imperfect repair this is
+        the rate's integral while no failure has happened, which gives the survival function.
 
         Args:
             df: A row of covariates per subject.
@@ -206,28 +226,24 @@ class IntensityFitter:
                 ``math.inf`` for no visits.
         """
         ages, interval = self._ages(times, pm_interval)
-        new = np.zeros(1)
-        integral = self._part.wear.ahead(new, new, new + interval, interval, ages[None, :])[0]
-        return self._by_subject(df, ages, integral)
+        return self._by_subject(df, ages, self._part.wear.without_failure(ages, interval)[1])
 
     def predict_hazard(
-        self, df: pd.DataFrame, times: Any = None, *, pm_interval: float | None = None
+        self, df: pd.DataFrame, times: ArrayLike | None = None, *, pm_interval: float | None = None
     ) -> pd.DataFrame:
         """The failure rate just before each age; see ``predict_cumulative_hazard``."""
         ages, interval = self._ages(times, pm_interval)
-        visits = np.maximum(np.ceil(ages / interval) - 1, 0)
-        last_visit = visits * (interval if np.isfinite(interval) else 0)
-        return self._by_subject(df, ages, self._part.wear.hazard(ages, last_visit))
+        return self._by_subject(df, ages, self._part.wear.without_failure(ages, interval)[0])
 
     def predict_survival_function(
-        self, df: pd.DataFrame, times: Any = None, *, pm_interval: float | None = None
+        self, df: pd.DataFrame, times: ArrayLike | None = None, *, pm_interval: float | None = None
     ) -> pd.DataFrame:
         """The probability of no failure up to each age; see ``predict_cumulative_hazard``."""
         expected = self.predict_cumulative_hazard(df, times, pm_interval=pm_interval)
         variance = self._part.frailty_variance
         return np.exp(-np.log1p(variance * expected) / variance if variance else -expected)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the effects with their 95% intervals, and return the axes."""
         import matplotlib.pyplot as plt
 
@@ -244,7 +260,7 @@ class IntensityFitter:
         ax.set(xlabel="Log relative risk, with 95% interval", ylabel="Term")
         return ax
 
-    def _ages(self, times: Any, pm_interval: float | None) -> tuple[Floats, float]:
+    def _ages(self, times: ArrayLike | None, pm_interval: float | None) -> tuple[Floats, float]:
         if times is None:
             times = np.linspace(0, self._result[1].stop.max(), 101)
         ages = np.atleast_1d(np.asarray(times, dtype=float))
@@ -275,7 +291,7 @@ class IntensityFitter:
         return panel("IntensityFitter", repr(self)[1:-1].partition(": ")[2], tables)
 
 
-def _as_frame(df: Any) -> pd.DataFrame:
+def _as_frame(df: pd.DataFrame | pd.Series) -> pd.DataFrame:
     return df.to_frame().T.infer_objects() if isinstance(df, pd.Series) else df
 
 

@@ -1,12 +1,13 @@
 """Pooling a fleet's rare failure types."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from fsc import _limits
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
+from fsc._history.merging import EventType
 from fsc._notes import note
 from fsc._process.event_types import Kind
 from fsc._words import counted, find, listed, natural_order
@@ -15,7 +16,7 @@ OTHER = "other"
 
 
 def pool_types(fleet: Fleet, fewest: int, keep: Collection[str]) -> list[Kind]:
-    """The model's kinds: minor ones in natural order, then catastrophic, then the visit."""
+    """The model's kinds: minor ones in natural order, catastrophic, then visits by size."""
     line = fleet._timeline
     types = line.events.types
     counts = np.bincount(line.events.type[line.observed[line.events.instant]], minlength=len(types))
@@ -48,10 +49,25 @@ def pool_types(fleet: Fleet, fewest: int, keep: Collection[str]) -> list[Kind]:
         "Check --event-col, or pool more of them with a higher --min-type-count.",
     )
     kinds.sort(key=lambda kind: natural_order(kind.label))
-    log = fleet._log
-    for kind in types:
-        if kind.role != Role.MINOR and seen[kind.label]:
-            used = np.bincount(log.label.codes[log.role == kind.role]).nonzero()[0]
-            labels = sorted(map(str, log.label.categories[used]), key=natural_order)
-            kinds.append(Kind(kind.label, kind.role, members=(*labels,) if len(labels) > 1 else ()))
+    log, others = (
+        fleet._log,
+        [kind for kind in types if kind.role != Role.MINOR and seen[kind.label]],
+    )
+    for kind in sorted(others, key=lambda kind: (kind.role, _size(fleet, kind, seen))):
+        used = np.bincount(log.label.codes[log.role == kind.role]).nonzero()[0]
+        labels = sorted(
+            {*map(str, log.label.categories[used])} - {*log.services}, key=natural_order
+        )
+        is_merged = len(labels) > 1 and kind.label not in log.services
+        kinds.append(Kind(kind.label, kind.role, members=(*labels,) if is_merged else ()))
     return kinds
+
+
+def _size(fleet: Fleet, kind: EventType, seen: Mapping[str, int]) -> float:
+    """Orders services: by their mean cost or, if some have none, from the commonest."""
+    if not fleet._log.services:
+        return 0.0
+    visits = fleet.summary.query("role == 'maintenance' and events > 0").set_index("event")
+    if kind.label in visits.index and (visits["cost"] > 0).all():
+        return float(visits["cost"][kind.label] / visits["with_cost"][kind.label])
+    return -seen[kind.label]

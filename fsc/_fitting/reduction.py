@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints, distinct_rows, group_rows, run_ends, run_starts, sum_by
+from fsc._arrays import Floats, Ints, distinct_rows, group_rows, run_ends, run_starts
 from fsc._fitting.likelihood import Groups
 from fsc._formulas.coding import code_formula
 from fsc._formulas.design import Design, require_independent
 from fsc._formulas.formula import Formula
 from fsc._limits import check_limit
 from fsc._notes import note
-from fsc._process.baselines.derivatives import Ages
+from fsc._process.actions import Actions
+from fsc._process.baselines.derivatives import Ages, Clock
 from fsc._process.intervals import Intervals
 
 _ALTERNATIVE_ROWS = 100_000_000
@@ -55,7 +56,7 @@ def reduce_intervals(
     intervals: Intervals, formula: Formula, option: str, *, frailty: bool, robust: bool
 ) -> Reduced:
     """``option`` is the flag that gave the formula."""
-    real = replace(intervals, variables=intervals.variables[formula.variables])
+    real = replace(intervals, variables=intervals.variables[formula.variables]).less_unreported()
     rows, alternatives = _with_alternatives(real, whole_machines=frailty)
     rows = rows.at_speed(rows.speed(rows.usage))
     profile, profiles = distinct_rows(rows.variables)
@@ -79,7 +80,7 @@ def reduce_intervals(
     failed = np.flatnonzero(rows.events)
     failed = np.repeat(failed, rows.events[failed])
     ages = _ages(rows, failed, group, len(matrix), chance)
-    weight = sum_by(ages.group, ages.stop - ages.start, ages.groups)
+    weight = np.maximum(ages.total(ages.stop - ages.start), 0.0)
     center = _center(design.fixed, matrix, weight if chance is None else weight * chance, option)
     # Around the failures' mean, an effect can run to infinity without moving the baseline.
     pivot = np.bincount(group[failed], minlength=len(matrix)) @ matrix / len(failed)
@@ -99,19 +100,26 @@ def reduce_intervals(
 
 def _ages(rows: Intervals, failed: Ints, group: Ints, groups: int, chance: Floats | None) -> Ages:
     # The integrals over adjoining intervals add up to the integral over their union.
-    opens = run_starts(group, rows.visit_age)
+    keys = group, rows.visit_age, rows.weight, rows.actions.last if rows.actions else None
+    opens = run_starts(*(key for key in keys if key is not None))
     opens[1:] |= rows.start[1:] != rows.stop[:-1]
     unit, first = float(rows.stop[failed].mean()), np.flatnonzero(opens)
+    actions = rows.actions and rows.actions.scaled(1 / unit)
+
+    def clock(which: Ints) -> Clock:
+        return Clock(rows.visit_age[which] / unit, actions and actions.take(which))
+
     return Ages(
         unit,
         rows.start[first] / unit,
         rows.stop[run_ends(opens)] / unit,
-        rows.visit_age[first] / unit,
+        clock(first),
         group[first],
         groups,
         rows.stop[failed] / unit,
-        rows.visit_age[failed] / unit,
+        clock(failed),
         chance,
+        1.0 if rows.weight is None else rows.weight[first],
     )
 
 
@@ -160,6 +168,8 @@ def _with_alternatives(
         pd.concat([part.variables for part in parts], ignore_index=True),
         usage_rate=None if real.usage_rate is None else joined("usage_rate"),
         usage=real.usage,
+        actions=real.actions and Actions.joined([part.actions for part in parts if part.actions]),
+        weight=None if real.weight is None else joined("weight"),
     )
     speed = real.speed(real.usage)
     return expanded, Alternatives(

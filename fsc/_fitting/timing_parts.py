@@ -10,6 +10,7 @@ from fsc._arrays import Floats
 from fsc._errors import ConvergenceError, ModelError
 from fsc._fitting.intensity_fit import fit_intensity
 from fsc._fitting.job import Job
+from fsc._fitting.maintenance_fit import question_maintenance, with_own_kappas, with_past_repairs
 from fsc._fitting.usage_fit import Exponent, Fits, estimate_exponent
 from fsc._formulas.formula import Formula
 from fsc._history.fleet import Fleet
@@ -18,10 +19,11 @@ from fsc._json import Json
 from fsc._model.provenance import Step
 from fsc._notes import collect, note, tell, warn
 from fsc._process.baselines import OVERHAUL, baseline_class
+from fsc._process.delays import Delays
 from fsc._process.earlier_overhauls import given_failures, late_entrants, with_past
 from fsc._process.event_types import Kind
 from fsc._process.intensity import Intensity, Intervals
-from fsc._process.on_fleet import usage_rates
+from fsc._process.maintenance import PLAIN, Maintenance
 from fsc._process.usage import Usage
 from fsc._words import choices, counted, key
 
@@ -51,6 +53,7 @@ def fit_timing(
     overhauls: Formula,
     *,
     earlier_overhauls: str | None = None,
+    maintenance: Maintenance = PLAIN,
     others: Sequence[Formula] = (),
     choose: Callable[[Intervals], Recipe] | None = None,
 ) -> tuple[Intensity | None, Intensity | None]:
@@ -60,17 +63,30 @@ def fit_timing(
     --select for minor failures; it gets their intervals, with the variables of ``minor``.
     """
     has_minor, has_overhauls = _parts_present(job, kinds, minor)
+    delays = Delays.of(job.fleet)
+
+    def rows(formula: Formula, catastrophic: bool) -> Intervals:
+        intervals = Intervals.of(job.fleet, formula.variables, catastrophic=catastrophic)
+        intervals = intervals.reported_late(job.fleet, delays)
+        if catastrophic:
+            return intervals
+        return intervals.maintained(job.fleet, with_past_repairs(maintenance, intervals))
+
     timing = _Timing(
         job.fleet,
         replace(minor, baseline="linear") if minor.baseline == "auto" else minor,
         overhauls,
-        Intervals.of(job.fleet, minor.formula.variables) if has_minor else None,
-        Intervals.of(job.fleet, overhauls.variables, catastrophic=True) if has_overhauls else None,
+        rows(minor.formula, catastrophic=False) if has_minor else None,
+        rows(overhauls, catastrophic=True) if has_overhauls else None,
         _past_is_unknown(job.fleet, earlier_overhauls, has_overhauls),
         _usage_rates(job.fleet, [minor.formula, overhauls, *others]),
     )
     if choose or job.select or minor.baseline == "auto":
         timing = _chosen(job, timing, choose or partial(_choose_minor, job, minor))
+    services = tuple(kind.label for kind in kinds if kind.role == Role.VISIT)
+    if timing.minor_rows is not None and len(services) > 1:
+        rows_apart = with_own_kappas(job.fleet, timing.minor_rows, services, timing.minor.fit)
+        timing = replace(timing, minor_rows=rows_apart)
     exponent = timing.exponent(job.robust and not timing.minor.frailty)
     fits = timing.fit(timing.usage(exponent), robust=job.robust, profile=True)
     parts = [part for part, _ in fits]
@@ -81,6 +97,7 @@ def fit_timing(
             "The log cannot show whether machines wear by the meter or by the calendar, so the "
             "usage exponent is left out and they wear by the calendar."
         )
+    question_maintenance(maintenance, parts[0] if has_minor else None)
     return parts[0] if has_minor else None, parts[-1] if has_overhauls else None
 
 
@@ -270,4 +287,4 @@ def _usage_rates(fleet: Fleet, formulas: Sequence[Formula]) -> Floats | None:
     """None also where a formula makes ``usage_rate`` an ordinary covariate."""
     if any(key(name) == "usage_rate" for formula in formulas for name in formula.variables):
         return None
-    return usage_rates(fleet)
+    return fleet._usage_rates()

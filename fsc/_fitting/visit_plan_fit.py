@@ -7,10 +7,15 @@ import pandas as pd
 
 from fsc._arrays import Floats, Ints, distinct_rows, group_rows, members_of, sum_by
 from fsc._history.fleet import Fleet
-from fsc._history.log import Role
 from fsc._notes import note
 from fsc._process.process import Process
-from fsc._process.visit_plan import LEEWAY, SAME_INTERVAL, VisitHabit, VisitPlan, VisitRecords
+from fsc._process.visit_plan import (
+    SAME_INTERVAL,
+    VisitHabit,
+    VisitPlan,
+    VisitRecords,
+    is_whole_steps,
+)
 from fsc._words import key, listed
 
 _ON_CALENDAR = 0.85  # The share of the gaps that must lie on a calendar.
@@ -20,14 +25,12 @@ _MOST_INTERVALS = 7
 _SPREADS = 0.02, 10.0
 
 
-def with_visit_plan(process: Process, fleet: Fleet) -> Process:
-    """``process`` with the fleet's time unit and, unless its visits are regular, their plan."""
-    process = replace(process, units_per_year=fleet._log.units_per_year)
-    if process.kind_index(Role.VISIT) is None:
-        return process
-    records = VisitRecords.of(fleet)
-    if not records.visits.any() or _is_regular(records, process.pm_interval):
-        return process
+def fit_visit_plan(
+    records: VisitRecords, usual: float | None, process: Process, fleet: Fleet
+) -> VisitPlan | None:
+    """None if the ``usual`` interval describes every machine."""
+    if not records.visits.any() or _is_regular(records, usual):
+        return None
     frame = fleet._variables(process.covariates, at_end=True)
     factors = _choose_factors(frame, records)
     group, profiles = distinct_rows(frame[factors])
@@ -46,13 +49,21 @@ def with_visit_plan(process: Process, fleet: Fleet) -> Process:
         f"happen: by each machine's record, and otherwise {'by ' * bool(factors)}"
         f"{listed(factors) or 'as in the whole fleet'}."
     )
-    return replace(process, visit_plan=plan)
+    return plan
+
+
+def share_on_calendar(records: VisitRecords) -> float:
+    """Of the visits due by each machine's own interval, the share that came on time."""
+    if records.median_gap is None:
+        return 0.0
+    interval = np.nan_to_num(records.own_interval, nan=records.median_gap)
+    kept = records.visits.sum() / records.slots(interval)[1].sum()
+    return float(_on_calendar(records, interval).mean() * kept)
 
 
 def _on_calendar(records: VisitRecords, interval: Floats) -> Floats:
     """For each gap, whether it is close to a whole number of its machine's intervals."""
-    steps = records.gaps / interval[records.gap_machine]
-    return (np.abs(steps - np.maximum(np.round(steps), 1)) <= LEEWAY).astype(float)
+    return is_whole_steps(records.gaps, interval[records.gap_machine]).astype(float)
 
 
 def _is_regular(records: VisitRecords, usual: float | None) -> bool:

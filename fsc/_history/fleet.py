@@ -16,6 +16,7 @@ from fsc._history.covariates import interval_values, is_numeric, require_complet
 from fsc._history.in_service import in_service
 from fsc._history.log import DAYS_PER_YEAR, Log, Role
 from fsc._history.request import Time
+from fsc._history.services import with_services
 from fsc._history.timeline import TIME_TOLERANCE, build_timeline
 from fsc._history.usage_rates import machine_usage
 from fsc._history.visit_kinds import question_merged_visits
@@ -30,13 +31,14 @@ class Fleet(Noted):
     """
 
     def __init__(self, log: Log, notes: Iterable[Note] = (), *, whole: bool = True) -> None:
-        self._log = log
+        self._log, self._is_whole = log, whole
         with collect() as made:
             self._timeline = build_timeline(log)
             self._usage = machine_usage(log, self._timeline, strict=whole)
             if whole:
                 question_merged_visits(log, self._timeline)
-        self._notes = (*notes, *made)
+        self._reading_notes = tuple(notes)
+        self._notes = (*self._reading_notes, *made)
         self._filled: dict[str, tuple[pd.Categorical, list[Note]]] = {}
 
     def __len__(self) -> int:
@@ -178,6 +180,14 @@ class Fleet(Noted):
         reached = False if until is None else self._log.end >= until * (1 - TIME_TOLERANCE)
         part._in_service = (self._in_service | reached)[machines]
         return part
+
+    def _with_services(self, labels: Iterable[str], *, required: bool = True) -> "Fleet":
+        if (log := with_services(self._log, labels, required=required)) is self._log:
+            return self
+        with collect(silent=True):
+            fleet = Fleet(log, self._reading_notes, whole=self._is_whole)
+        fleet._in_service = self._in_service
+        return fleet
 
     @cached_property
     def _in_service(self) -> Bools:

@@ -90,6 +90,7 @@ class Log:
     # of minor failures too) is in here, and its rows hold the total cost.
     joint: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     count_ties: bool = False
+    services: tuple[str, ...] = ()  # The labels of visits that are kinds of their own.
     left_out: tuple[LeftOut, ...] = ()
     # How many of the log's time units make a calendar year, where that is known.
     units_per_year: float | None = None

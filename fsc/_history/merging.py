@@ -76,7 +76,7 @@ def merge_rows(log: Log, rows: Ints, instant: Ints) -> tuple[Events, list[LeftOu
 
 
 def _plain_types(log: Log, rows: Ints) -> tuple[list[EventType], Ints]:
-    """A type per minor label, one for all visits and one for all catastrophic failures."""
+    """A type per minor label and service, one for other visits and one for all overhauls."""
     labels = [str(label) for label in log.label.categories]
     codes = log.label.codes[rows]
     counts = np.bincount(codes, minlength=len(labels))
@@ -86,9 +86,11 @@ def _plain_types(log: Log, rows: Ints) -> tuple[list[EventType], Ints]:
     types: list[EventType] = []
     type_of_label = np.full(len(labels), -1, dtype=np.int32)
     for code in used:
-        if role_of[code] == Role.MINOR:
+        if role_of[code] == Role.MINOR or labels[code] in log.services:
             type_of_label[code] = len(types)
-            types.append(EventType(labels[code], Role.MINOR, log.joint.get(labels[code], ())))
+            parts = log.joint.get(labels[code], ())
+            types.append(EventType(labels[code], Role(role_of[code]), parts))
+    used = [code for code in used if type_of_label[code] < 0]
     for role, noun in (Role.CATASTROPHIC, "catastrophic failure"), (Role.VISIT, "visit"):
         if members := [code for code in used if role_of[code] == role]:
             name = labels[max(members, key=lambda code: counts[code])]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from fsc._history.fleet import Fleet
 from fsc._history.log_reader import read_log
 from fsc._history.request import Label, LabelOption, Names, Request, Time
+from fsc._history.services import Services, service_labels, with_services
 from fsc._notes import collect
 from fsc._tables.table import Source, Sources
 
@@ -23,6 +24,7 @@ def read_events(
     meter_col: str | None = None,
     reported_col: str | None = None,
     maintenance: LabelOption = None,
+    service: Services = None,
     catastrophic: LabelOption = None,
     end: LabelOption = None,
     entry: LabelOption = None,
@@ -67,6 +69,7 @@ def read_events(
         meter_col: The machine's hours or kilometres so far, beside its dates.
         reported_col: When the event entered the log.
         maintenance: Labels of visits; by default ``m``, ``pm`` and ``maintenance``.
+        service: Labels of visits that are each a kind of their own; see ``fit``.
         catastrophic: Labels of overhauls; by default ``fc``, ``catastrophic`` and ``overhaul``.
         end: Labels that end observation; by default ``end``, ``censored`` and ``0``.
         entry: Labels that start observation; by default ``start`` and ``entry``.
@@ -111,7 +114,7 @@ def read_events(
         >>> len(read_events(log).intervals())
         3
     """
-    request = Request(**{name: value for name, value in locals().items() if name != "source"})
+    request = Request(**{a: b for a, b in locals().items() if a not in ("source", "service")})
     with collect() as notes:
         log = read_log(source, request)
-    return Fleet(log, notes)
+    return Fleet(with_services(log, service_labels(service)), notes)

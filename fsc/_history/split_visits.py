@@ -28,8 +28,17 @@ def join_split_visits(
 
     ``machine`` and ``stop`` are those of the instants that ``events`` point to.
     """
-    is_visit = np.array([kind.role == Role.VISIT for kind in events.types], dtype=bool)
-    visits = np.flatnonzero(is_visit[events.type])
+    left_out = []
+    for code, kind in enumerate(events.types):
+        if kind.role == Role.VISIT:
+            events, joined = _join(log, events, np.flatnonzero(events.type == code), machine, stop)
+            left_out += joined
+    return events, left_out
+
+
+def _join(
+    log: Log, events: Events, visits: Ints, machine: Ints, stop: Floats
+) -> tuple[Events, list[LeftOut]]:
     owner, time = machine[events.instant[visits]], stop[events.instant[visits]]
     if not (observed := time >= log.entry[owner]).all():
         visits, owner, time = visits[observed], owner[observed], time[observed]

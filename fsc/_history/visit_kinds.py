@@ -39,8 +39,9 @@ class VisitParts:
 def visit_parts(log: Log, line: Timeline) -> VisitParts:
     events = line.events
     is_visit = np.array([kind.role == Role.VISIT for kind in events.types], dtype=bool)
+    is_visit &= [kind.label not in log.services for kind in events.types]
     visits = np.flatnonzero(is_visit[events.type])
-    rows = np.flatnonzero(log.role == Role.VISIT)
+    rows = np.flatnonzero((log.role == Role.VISIT) & ~log.label.isin(log.services))
     cost = np.full(len(rows), np.nan) if log.cost is None else log.cost[rows]
     instant = line.row_instant[rows]
     # Credit notes alone are no visit. Any other row is of the last visit to start by its time.
@@ -55,7 +56,8 @@ def visit_parts(log: Log, line: Timeline) -> VisitParts:
 
 def question_merged_visits(log: Log, line: Timeline) -> None:
     """Warn where visits that are priced as one kind differ much in cost by their labels."""
-    if log.cost is None or (np.bincount(log.label.codes[log.role == Role.VISIT]) > 0).sum() < 2:
+    labels = (np.bincount(log.label.codes[log.role == Role.VISIT]) > 0).sum()
+    if log.cost is None or labels - len(log.services) < 2:
         return
     visits = visit_parts(log, line).largest()
     costs = pd.Series(visits.cost).groupby(np.asarray(visits.label)).agg(["mean", "sem", "count"])
@@ -71,5 +73,6 @@ def question_merged_visits(log: Log, line: Timeline) -> None:
         warn(
             f"{log.source}: visits are priced as one kind, but their mean costs differ much: {low} "
             f"and {high}. A contract with more of the small visits than the log is charged too "
-            "much, and one with more of the large visits too little."
+            "much, and one with more of the large visits too little. Keep them apart with "
+            "--service."
         )

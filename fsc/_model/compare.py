@@ -7,10 +7,10 @@ import pandas as pd
 from fsc._errors import ModelError
 from fsc._model.model import Model
 from fsc._process.baselines import Baseline
-from fsc._process.clocks import KAPPA
 from fsc._process.costs import Cost
 from fsc._process.estimates import ratio_p_value
 from fsc._process.intensity import Intensity
+from fsc._process.maintenance import RHO, is_share
 from fsc._process.process import Part
 from fsc._words import listed
 
@@ -80,16 +80,17 @@ def likelihood_ratio_test(smaller: Model, larger: Model) -> pd.DataFrame:
             )
         if freedom := round(big.estimates.parameters - small.estimates.parameters):
             statistic = max(small.estimates.deviance - big.estimates.deviance, 0.0)
-            p_value = ratio_p_value(statistic, freedom, _variances(big) - _variances(small))
+            p_value = ratio_p_value(statistic, freedom, _on_bounds(big) - _on_bounds(small))
             rows.append((name, statistic, freedom, p_value))
     if not rows:
         raise ModelError("The two models have the same terms, so there is nothing to test.")
     return pd.DataFrame(rows, columns=["part", "statistic", "degrees_of_freedom", "p_value"])
 
 
-def _variances(part: Part) -> int:
+def _on_bounds(part: Part) -> int:
+    """The parameters that a smaller model would have on their bound 0."""
     random = len(part.design.random) if isinstance(part, Intensity | Cost) else 0
-    return random + (isinstance(part, Intensity) and part.has_frailty)
+    return random + (part.has_frailty + (RHO in part.terms) if isinstance(part, Intensity) else 0)
 
 
 def _is_nested(small: Part, big: Part) -> bool:
@@ -103,12 +104,24 @@ def _is_nested(small: Part, big: Part) -> bool:
         own, other = big.wear.baseline, small.wear.baseline
         assert isinstance(own, Baseline) and isinstance(other, Baseline)
         # A constant rate leaves kappa undefined, so only a baseline without it extends that.
-        comparable = small.baseline == big.baseline or KAPPA not in big.terms
+        comparable = small.baseline == big.baseline or not any(map(is_share, big.terms))
         effects = {*small.estimates.names[len(small.terms) :]} <= {*big.estimates.names}
-        return effects and comparable and own.extends(other)
+        return effects and comparable and own.extends(other) and _clock_is_nested(small, big)
     if isinstance(small, Cost) and isinstance(big, Cost) and small.family != big.family:
         return False
     return {*small.estimates.names} <= {*big.estimates.names}
+
+
+def _clock_is_nested(small: Intensity, big: Intensity) -> bool:
+    own, other = big.maintenance, small.maintenance
+    if not any(map(is_share, small.terms)):
+        return True
+    # Under --memory last, a repair restarts the visits' memory even at rho = 0.
+    by_repairs = own.repairs_help and (
+        own.memory.carried or [*filter(is_share, small.terms)] == [RHO]
+    )
+    repairs = own.repairs_help == other.repairs_help or bool(by_repairs)
+    return own.memory == other.memory and repairs and other.services in ((), own.services)
 
 
 def _require_same_data(models: list[Model]) -> None:

@@ -21,8 +21,10 @@ from fsc._process.estimates import Estimates
 from fsc._process.event_types import Kind
 from fsc._process.intensity import Intensity, parameter_names
 from fsc._process.logit import TypeLogit, type_names
+from fsc._process.maintenance import PLAIN, REPAIRS, RHO, Maintenance, kappa_of
 from fsc._process.process import Process
 from fsc._process.variables import Variable
+from fsc._process.visit_plan import Service
 from fsc._words import as_label, choices, listed, natural_order
 
 Coefficients = Mapping[str, float]
@@ -41,7 +43,8 @@ def make_model(
     copula: Coefficients | None = None,
     frailty: float = 0.0,
     covariates: Mapping[str, Values] | None = None,
-    pm_interval: float | None = None,
+    pm_interval: float | Mapping[str, float] | None = None,
+    memory: str = "last",
     maintenance_label: str = "m",
     catastrophic_label: str = "fc",
 ) -> Model:
@@ -49,7 +52,8 @@ def make_model(
 
     Args:
         baseline: ``alpha``, ``gamma`` (linear), ``shape``, ``scale`` (Weibull) or ``rate``
-            (constant); the first two with an optional ``kappa``.
+            (constant); the first two with an optional ``kappa`` (or ``kappa[LABEL]`` for each
+            service) and ``rho``.
         failures: Effects on minor failures: ``{"load": 0.1, "country[T.DE]": 0.3}``.
         catastrophic: ``rate``, ``shape`` and any effects.
         types: The logit coefficients of each minor type; one that is left out is 0. The default
@@ -61,7 +65,9 @@ def make_model(
         copula: Frank's theta for such a pair.
         frailty: The variance of the gamma frailty.
         covariates: The values of each covariate, base level first, or their probabilities.
-        pm_interval: The time between maintenance visits.
+        pm_interval: The time between maintenance visits, or one by label for several services,
+            of which the rarer replaces the other when both fall due.
+        memory: As for ``fit``.
         maintenance_label: The label of a visit.
         catastrophic_label: The label of a catastrophic failure.
 
@@ -93,25 +99,27 @@ def make_model(
         in_parts = len(parts) == 2 and all(part in costs for part in parts)
         margins = (label,) if label in costs else parts if in_parts else ()
         kinds.append(Kind(label, Role.MINOR, parts, margins=margins))
-    for label, role, present in (
-        (catastrophic_label, Role.CATASTROPHIC, catastrophic),
-        (maintenance_label, Role.VISIT, pm_interval or maintenance_label in costs),
-    ):
-        if present:
-            kinds.append(Kind(label, role, margins=(label,) * (label in costs)))
+    services = _services(pm_interval, maintenance_label, costs)
+    others = [(catastrophic_label, Role.CATASTROPHIC)] * bool(catastrophic)
+    others += [(service.label, Role.VISIT) for service in services]
+    kinds += [Kind(label, role, margins=(label,) * (label in costs)) for label, role in others]
+    own_kappas = tuple(s.label for s in services if kappa_of(s.label) in (baseline or {}))
+    maintenance = Maintenance.named(REPAIRS[RHO in (baseline or {})], memory)
+    maintenance = replace(maintenance, services=own_kappas and tuple(s.label for s in services))
     _require_known("joint", joint, labels)
     _require_known("costs", costs, [name for k in kinds for name in (k.label, *k.parts)])
     _require_known("copula", copula, [kind.label for kind in kinds if len(kind.margins) == 2])
 
     process = Process(
-        _minor(baseline, failures or {}, frailty, variables) if baseline else None,
+        _minor(baseline, failures or {}, frailty, variables, maintenance) if baseline else None,
         _catastrophic(catastrophic, variables) if catastrophic else None,
         _types(types, labels, variables) if len(labels) > 1 else None,
         tuple(kinds),
         {label: _cost(label, terms, variables) for label, terms in costs.items()},
         {a: Copula(a, Estimates.given({(f"copula:{a}", "theta"): b})) for a, b in copula.items()},
         variables,
-        pm_interval,
+        services[0].interval if services else None,
+        services=services * (len(services) > 1),
     )
     if unused := [name for name in variables if name not in process.covariates]:
         note(f"No term uses {listed(unused)}, so the model and its simulated logs leave that out.")
@@ -170,6 +178,15 @@ def as_variable(name: str, given: object) -> Variable:
     return Variable(tuple(values), tuple(shares.tolist()), tuple(dict.fromkeys(values)), span)
 
 
+def _services(
+    intervals: float | Mapping[str, float] | None, label: str, costs: Iterable[str]
+) -> tuple[Service, ...]:
+    if not isinstance(intervals, Mapping):
+        return (Service(label, intervals),) * (intervals is not None or label in costs)
+    ordered = sorted(intervals, key=lambda name: intervals[name])
+    return tuple(Service(name, intervals[name], None, name != ordered[-1]) for name in ordered)
+
+
 def _require_known(argument: str, given: Iterable[str], known: Sequence[str]) -> None:
     if unknown := [label for label in given if label not in known]:
         raise ModelError(f"{argument} names {listed(unknown)}. {choices(unknown[0], known)}")
@@ -201,21 +218,26 @@ def _intensity(
     effects: Coefficients,
     frailty: float,
     variables: Mapping[str, Variable],
+    maintenance: Maintenance = PLAIN,
 ) -> Intensity:
-    terms = tuple(term for term in baseline_class(name).terms if term in own)
+    terms = tuple(term for term in baseline_class(name).terms_under(maintenance) if term in own)
     design = _design(effects, variables)
     values = [*(own[term] for term in terms), *effects.values(), *[frailty] * bool(frailty)]
     names = parameter_names(name, terms, design, bool(frailty))
     estimates = Estimates.given(dict(zip(names, values, strict=True)))
-    return Intensity(name, design, np.zeros(len(effects)), estimates)
+    return Intensity(name, design, np.zeros(len(effects)), estimates, maintenance=maintenance)
 
 
 def _minor(
-    baseline: Coefficients, effects: Coefficients, frailty: float, variables: Mapping[str, Variable]
+    baseline: Coefficients,
+    effects: Coefficients,
+    frailty: float,
+    variables: Mapping[str, Variable],
+    maintenance: Maintenance,
 ) -> Intensity:
     for name, form in BASELINES.items():
-        if {*baseline} <= {*form.terms}:
-            return _intensity(name, baseline, effects, frailty, variables)
+        if {*baseline} <= {*form.terms_under(maintenance)}:
+            return _intensity(name, baseline, effects, frailty, variables, maintenance)
     options = "; ".join(f"{a}: {', '.join(b.terms)}" for a, b in BASELINES.items() if b.terms)
     raise ModelError(f"No baseline has the terms {listed(list(baseline))}. They are {options}.")
 

@@ -7,7 +7,8 @@ from fsc._json import Json
 
 def _from_format_1(body: Json) -> Json:
     in_years = (body.get("training") or {}).get("time_unit") == "years"
-    return body | {"rating": None, "visit_plan": None, "units_per_year": 1.0 if in_years else None}
+    lacking: Json = {"rating": None, "visit_plan": None, "services": []}
+    return body | lacking | {"units_per_year": 1.0 if in_years else None}
 
 
 MIGRATIONS: dict[int, Callable[[Json], Json]] = {1: _from_format_1}

@@ -222,6 +222,8 @@ def _describe(part: Part) -> str:
     if isinstance(part, Intensity):
         form = "weibull" if "shape" in part.terms else part.baseline.replace("overhaul", "constant")
         form += " with frailty" * part.has_frailty
+        form += ", imperfect repair" * part.maintenance.repairs_help
+        form += ", memory all" * bool(part.maintenance.memory.carried)
     else:
         form = part.family if isinstance(part, Cost) else "logit"
     return f"{form} ~ {part.design.formula}"

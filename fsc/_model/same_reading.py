@@ -11,6 +11,13 @@ from fsc._notes import note, warn
 from fsc._words import key, listed
 
 
+def read_alike(model: Model, fleet: Fleet) -> Fleet:
+    """The fleet with the model's kinds of visit apart."""
+    labels = [kind.label for kind in model.process.kinds if kind.role == Role.VISIT]
+    apart = [k.label for k in model.process.kinds if k.label in labels and not k.members]
+    return fleet._with_services(apart, required=False) if len(labels) > 1 else fleet
+
+
 def check_same_reading(model: Model, fleet: Fleet) -> None:
     roles = {
         key(name): k.role for k in model.process.kinds for name in (k.label, *k.members, *k.parts)
@@ -39,11 +46,13 @@ def reading_options(model: Model) -> dict[str, str | tuple[str, ...]]:
     from fsc._history.labels import DEFAULT_LABELS
 
     options: dict[str, str | tuple[str, ...]] = {}
-    for kind in model.process.kinds:
-        usual = DEFAULT_LABELS.get(ROLE_NAMES[kind.role], ())
-        labels = kind.members or (kind.label,)
-        if usual and not {*map(key, labels)} <= {*usual}:
-            options[ROLE_NAMES[kind.role]] = labels
+    for role in Role.CATASTROPHIC, Role.VISIT:
+        own = [kind for kind in model.process.kinds if kind.role == role]
+        labels = tuple(label for kind in own for label in kind.members or (kind.label,))
+        if not {*map(key, labels)} <= {*DEFAULT_LABELS[ROLE_NAMES[role]]}:
+            options[ROLE_NAMES[role]] = labels
+    if model.process.services:
+        options["service"] = tuple(kind.label for kind in own if not kind.members)
     if model.training and model.training.count_ties:
         options["ties"] = "count"
     return options

@@ -1,25 +1,21 @@
 """The visit schedule that makes a contract cheapest."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints
+from fsc._arrays import Floats, Ints, group_rows, members_of
 from fsc._contracts.book import Book, open_book
 from fsc._contracts.contract import Contract
 from fsc._contracts.machines_to_quote import FileFormat, MachineSource
-from fsc._engines.computed import expected_flows
 from fsc._errors import ContractError
 from fsc._history.log import Role
 from fsc._model.model import Model
 from fsc._notes import note, warn
-from fsc._process.visits import Schedule
+from fsc._pricing.service_plans import Search, plan_columns, price_under
+from fsc._process.maintenance import KAPPA
 from fsc._words import counted
-from fsc._work import one_thread, track
+from fsc._work import one_thread
 
-_MOST_VISITS = 400
-_RISES_TO_STOP = 3
 _VAGUE_KAPPA = 0.5
 
 
@@ -44,7 +40,8 @@ def optimize(
 
     Returns:
         The machines' columns, then ``pm_interval``, ``pm_visits``, ``price``, ``current_price``
-        and ``saving``. With no visit, the interval is the duration.
+        and ``saving``. With no visit, the interval is the duration. Each of several services has
+        its ``pm_interval[LABEL]`` and ``pm_visits[LABEL]``.
 
     Examples:
         >>> forklift = {"x1": 0, "x2": 1, "x3": 1, "x4": 0}
@@ -54,12 +51,12 @@ def optimize(
     book = _open(
         model, contract, machines, FileFormat(sheet, separator, decimal, encoding, date_format)
     )
-    curve = _search(book)
-    visits, current = curve.argmin(axis=0), _price(book)
-    price = curve.min(axis=0)
-    interval = _length(book) / (visits + 1)
-    _doubt_kappa(book, visits, current - price)
-    _doubt_interval(model, interval)
+    search = Search.of(book)
+    plans, current = search.plans[search.prices.argmin(axis=0)], price_under(book)
+    price = _price_of(book, plans) if model.process.is_sampled else search.prices.min(axis=0)
+    advice = plan_columns(book, plans, _length(book))
+    _doubt_kappa(book, plans, current - price)
+    _doubt_interval(model, _length(book) / (plans[:, 0] + 1))
     schedule, end = book.cases.schedule, book.cases.horizon
     if (schedule.due(end) > schedule.due(end * (1 - 1e-6))).any():
         note(
@@ -69,8 +66,7 @@ def optimize(
     if (worse := price > current * (1 + 1e-6)).any():
         note(f"For {counted(worse.sum(), 'row')} today's schedule is cheaper than any even one.")
     return book.quoted.frame.assign(
-        pm_interval=interval,
-        pm_visits=visits,
+        **advice,
         price=price,
         current_price=current,
         saving=current - price,
@@ -106,11 +102,11 @@ def visit_cost_curve(
     book = _open(
         model, contract, machines, FileFormat(sheet, separator, decimal, encoding, date_format)
     )
-    curve = _search(book)
-    row, visits = np.divmod(np.arange(curve.size), len(curve))
+    search = Search.of(book)
+    row, plan = np.divmod(np.arange(search.prices.size), len(search.plans))
     rows = book.quoted.frame.iloc[row].reset_index(drop=True)
-    interval = _length(book)[row] / (visits + 1)
-    return rows.assign(pm_interval=interval, pm_visits=visits, price=curve.T.ravel())
+    columns = plan_columns(book, search.plans[plan], _length(book)[row])
+    return rows.assign(**columns, price=search.prices.T.ravel())
 
 
 def _length(book: Book) -> Floats:
@@ -127,7 +123,7 @@ def _open(
             "A schedule trades the cost of visits against that of failures, and the model lacks "
             "one of them. Refit with --maintenance or --unit-cost."
         )
-    if not book.terms.pays[visit] or book.is_limited:
+    if not all(book.terms.pays[visit:]) or book.is_limited:
         raise ContractError(
             "The best schedule needs a contract that pays for the visits and has no --limit. "
             "Change --cover, or leave out --limit."
@@ -138,58 +134,36 @@ def _open(
     return book
 
 
-def _price(book: Book, visits: int | None = None) -> Floats:
-    if visits is not None:
-        cases = book.cases
-        evenly = Schedule.evenly(
-            np.full(len(cases), visits), cases.start, cases.horizon - cases.start
-        )
-        book = replace(book, cases=replace(cases, schedule=evenly))
-    return expected_flows(book).price
+def _price_of(book: Book, plans: Ints) -> Floats:
+    """Each contract under its own row of ``plans``."""
+    price = np.empty(len(book))
+    for rows in members_of(group_rows(list(plans.T), len(book))[0]):
+        price[rows] = price_under(book.take(rows), tuple(plans[rows[0]]))
+    return price
 
 
-def _search(book: Book) -> Floats:
-    """Prices by number of visits, until each machine's has been rising for a while."""
-    today = book.cases.visits.max()
-    curve = []
-    for visits in track(range(_MOST_VISITS + 1), _MOST_VISITS, "Comparing schedules"):
-        curve.append(_price(book, visits))
-        best = np.argmin(curve, axis=0).max()
-        if visits >= max(best + _RISES_TO_STOP, min(today, 2 * best + 10)):
-            break
-    else:
-        warn(
-            f"The price still falls at {_MOST_VISITS} visits, the most searched. Check their cost."
-        )
-    return np.array(curve)
-
-
-def _doubt_kappa(book: Book, visits: Ints, saving: Floats) -> None:
-    """Warn if the advice would lose money at either end of kappa's interval."""
-    model = book.model
-    if model.process.minor is None or "kappa" not in model.process.minor.terms:
+def _doubt_kappa(book: Book, plans: Ints, saving: Floats) -> None:
+    """Warn if the advice would lose money at either end of a kappa's interval."""
+    model, minor = book.model, book.model.process.minor
+    if not (minor and (kappas := [term for term in minor.terms if term.startswith(KAPPA)])):
         warn(
             "The model has no kappa, so it cannot tell what visits prevent, and finds none the "
             "cheapest. That is no advice to stop them. --baseline linear estimates kappa."
         )
         return
-    estimates = model.process.minor.estimates
-    index = estimates.names.index(("baseline", "kappa"))
-    low, high = estimates.table().loc[index, ["conf_low", "conf_high"]]
-    reversed_ = np.zeros(len(book), dtype=bool)
-    for kappa in {low, high} - {estimates.values[index]}:
-        other = book.under(model.with_parameters({("baseline", "kappa"): kappa}).process)
-        current = _price(other)
-        for count in np.unique(visits):
-            rows = np.flatnonzero((visits == count) & (saving > 0))
-            if len(rows):
-                reversed_[rows] |= _price(other.take(rows), int(count)) > current[rows] * (1 + 1e-6)
-    if reversed_.any() or high - low > _VAGUE_KAPPA:
-        losing = f" In that range the advice loses money for {counted(reversed_.sum(), 'row')}."
-        warn(
-            f"kappa is too uncertain to support this advice: its 95% interval is {low:.2f} to "
-            f"{high:.2f}.{losing * bool(reversed_.any())} Try it on a few machines first."
-        )
+    for term in kappas:
+        index = minor.estimates.names.index(("baseline", term))
+        low, high = minor.estimates.table().loc[index, ["conf_low", "conf_high"]]
+        reversed_ = np.zeros(len(book), dtype=bool)
+        for kappa in {low, high} - {minor.estimates.values[index]}:
+            other = book.under(model.with_parameters({("baseline", term): kappa}).process)
+            reversed_ |= (_price_of(other, plans) > price_under(other) * (1 + 1e-6)) & (saving > 0)
+        if reversed_.any() or high - low > _VAGUE_KAPPA:
+            losing = f" In that range the advice loses money for {counted(reversed_.sum(), 'row')}."
+            warn(
+                f"{term} is too uncertain to support this advice: its 95% interval is {low:.2f} to "
+                f"{high:.2f}.{losing * bool(reversed_.any())} Try it on a few machines first."
+            )
 
 
 def _doubt_interval(model: Model, interval: Floats) -> None:

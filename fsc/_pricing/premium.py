@@ -9,6 +9,7 @@ from fsc._errors import ContractError
 from fsc._formulas.history_terms import AGE
 from fsc._history.log import Role
 from fsc._pricing.outcomes import Outcome
+from fsc._process.clocks import Wear
 from fsc._process.states import HistoryStates, Rates
 
 _FEWEST_EFFECTIVE_PATHS = 200
@@ -111,12 +112,12 @@ def _check_frailty(book: Book, rates: Rates, variance: float) -> None:
     times = speed * np.array(
         [machines.overhaul_age, machines.visit_age, schedule.first, book.cases.horizon]
     )
+    own = model.process.minor.wear  # Leaving out what else takes back age errs on the safe side.
+    wear = Wear(own.baseline, min(own.kappa_of(s.label) for s in model.process.all_services))
     integral, interval = np.empty(len(machines)), speed * schedule.interval
     for rows in members_of(group_rows([np.round(np.log(interval), 2)], len(machines))[0]):
         age, visit_age, first, horizon = times[:, rows]
-        ahead = model.process.minor.wear.ahead(
-            age, visit_age, first, interval[rows[0]], horizon[:, None]
-        )
+        ahead = wear.ahead(age, visit_age, first, interval[rows[0]], horizon[:, None])
         integral[rows] = ahead[:, 0] * machines.multiplier[rows]
     if (excess.max(axis=1)[machines.profile] * integral >= machines.frailty(variance)[1]).any():
         raise _infinite(contract, "the number of failures under frailty", "a lower --loading, ")

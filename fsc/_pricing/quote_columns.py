@@ -8,8 +8,10 @@ from fsc._arrays import Floats, Ints
 from fsc._contracts.book import Book, make_book
 from fsc._engines.cash_flows import COST_COLUMNS, COUNT_COLUMNS, WHOLE_COVER, CashFlows, role_matrix
 from fsc._engines.computed import expected_flows
+from fsc._engines.simulator import generator
 from fsc._notes import collect
 from fsc._pricing.contract_limit import under_limit
+from fsc._pricing.outcomes import choose_paths
 from fsc._pricing.premium import premium_columns
 from fsc._pricing.risk_measures import Extras, simulated_columns
 from fsc._pricing.uncertainty import Sensitivity, price_interval
@@ -19,11 +21,15 @@ Columns = dict[str, Floats | Ints]
 
 # The rate for excess usage is the mean cost of this much more.
 _EXCESS = 0.25
+_MOST_SAMPLED = 2**18  # More --paths serve the risk measures alone.
 
 
 def price_columns(book: Book, extras: Extras) -> Columns:
     """The price, its parts, its interval, the risk measures and the premium."""
     terms, contract = book.terms, book.terms.contract
+    process = book.model.process
+    if process.is_sampled:
+        book = _sampled(book, extras)
     flows = expected_flows(book, by_type=extras.by_type)
     costs, counts = flows.by_role(flows.payments), flows.by_role(flows.counts)
     simulated = simulated_columns(book, flows, extras)
@@ -33,15 +39,20 @@ def price_columns(book: Book, extras: Extras) -> Columns:
         costs = costs * np.nan
     price = costs.sum(axis=1)
 
-    columns: Columns = {"price": price, "pm_visits": _whole_if_all(counts[:, 0])}
+    columns: Columns = {}
+    if process.minor and not process.minor.maintenance.is_plain:
+        machines = book.cases.machines
+        effective = machines.overhaul_age - machines.clock(process.minor.wear)[0]
+        columns["effective_age"] = book.mean(np.maximum(effective, 0.0))
+    columns |= {"price": price, "pm_visits": _whole_if_all(counts[:, 0])}
     columns |= dict(zip(COUNT_COLUMNS, counts[:, 1:].T, strict=True))
     if contract.cover or contract.warranty is not None or contract.warranty_usage is not None:
         columns["covered_failures"] = flows.by_role(flows.claims)[:, 1:].sum(axis=1)
     columns |= dict(zip(COST_COLUMNS, costs.T, strict=True))
     if extras.by_type:
         columns |= _by_type(book, flows, costs, extras.seed)
-    if book.is_limited:
-        columns["price_std_error"] = simulated["price_std_error"]
+    if book.is_limited or process.is_sampled:
+        columns["price_std_error"] = np.hypot(simulated.get("price_std_error", 0.0), flows.error)
     if extras.ci:
         ends = price, price
         if terms.has_costs:
@@ -52,6 +63,13 @@ def price_columns(book: Book, extras: Extras) -> Columns:
         columns["excess_usage_rate"] = _excess_usage_rate(book, extras.seed)
     columns |= {name: simulated[name] for name in extras.measures}
     return columns | premium_columns(contract, price, simulated.get("loaded"))
+
+
+def _sampled(book: Book, extras: Extras) -> Book:
+    generator(extras.seed)
+    if extras.paths is not None:
+        choose_paths(extras.paths, np.zeros(1), ())
+    return replace(book, paths=extras.paths and min(extras.paths, _MOST_SAMPLED), seed=extras.seed)
 
 
 def _whole_if_all(values: Floats) -> Floats | Ints:
@@ -90,4 +108,4 @@ def _excess_usage_rate(book: Book, seed: int) -> Floats:
             for factor in (1.0, 1 + _EXCESS)
         )
     sensitivity = Sensitivity(free, expected_flows(free), seed)
-    return sensitivity.change_to(replace(busier, all_terms=sensitivity.capped.all_terms)) / extra
+    return sensitivity.change_to(replace(sensitivity.capped, cases=busier.cases)) / extra

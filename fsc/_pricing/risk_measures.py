@@ -54,7 +54,7 @@ def simulated_columns(book: Book, flows: CashFlows, extras: Extras) -> dict[str,
     """The measures, ``COST_COLUMNS``, ``price_std_error`` and ``loaded``, if needed."""
     contract, measures = book.terms.contract, extras.measures
     if not (measures or needs_simulation(contract) or book.is_limited):
-        if extras.paths is not None:
+        if extras.paths is not None and not book.model.process.is_sampled:
             note("Nothing here needs a simulation, so --paths changes nothing.")
         return {}
     generator(extras.seed)

@@ -1,6 +1,7 @@
 """How the uncertainty of the parameters reaches a price: the delta method."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fsc._contracts.book import Book
 from fsc._engines.cash_flows import ROLES, CashFlows
 from fsc._engines.computed import expected_flows
 from fsc._engines.grid.history_chain import mean_decay
+from fsc._engines.sampled import paths_for_changes
 from fsc._history.log import Role
 from fsc._pricing.contract_limit import PassThrough
 from fsc._process.estimates import Z95
@@ -20,7 +22,11 @@ class Sensitivity:
     """How each contract's price moves with the model's parameters."""
 
     def __init__(self, book: Book, flows: CashFlows, seed: int = 0) -> None:
-        self._through = through = PassThrough.of(book, flows, seed)
+        through = PassThrough.of(book, flows, seed)
+        if book.model.process.is_sampled:
+            paths = paths_for_changes(len(book.cases))
+            through = replace(through, capped=replace(through.capped, paths=paths))
+        self._through = through
         flows = flows if through.capped is book else expected_flows(through.capped)
         self._costs = flows.by_role(flows.payments)
 

@@ -6,7 +6,7 @@ from typing import TypeVar, overload
 
 import numpy as np
 
-from fsc._arrays import Ints
+from fsc._arrays import Bools, Ints
 from fsc._errors import ModelError
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
@@ -46,25 +46,40 @@ class Kind:
         return cls(str(entry["label"]), roles[entry["role"]], *names)
 
 
-def kind_of_events(fleet: Fleet, kinds: Sequence[Kind]) -> Ints:
-    """For each of the fleet's events, its position in ``kinds``; -1 if none or not observed."""
+def _positions(fleet: Fleet, kinds: Sequence[Kind]) -> Ints:
     position = {key(label): i for i, kind in enumerate(kinds) for label in kind.members}
     position |= {key(kind.label): i for i, kind in enumerate(kinds)}
     by_role: dict[Role, int] = {
-        kind.role: i for i, kind in enumerate(kinds) if kind.role != Role.MINOR
+        kind.role: i for i, kind in reversed([*enumerate(kinds)]) if kind.role != Role.MINOR
     }
-    line = fleet._timeline
-    lookup = [by_role.get(t.role, position.get(key(t.label), -1)) for t in line.events.types]
-    found = np.array(lookup, dtype=np.int16)[line.events.type]
+    lookup = []
+    for item in fleet._timeline.events.types:
+        own = position.get(key(item.label), -1)
+        is_named = own >= 0 and kinds[own].role == item.role
+        lookup.append(own if is_named else by_role.get(item.role, own))
+    return np.array(lookup, dtype=np.int16)[fleet._timeline.events.type]
+
+
+def kind_of_events(fleet: Fleet, kinds: Sequence[Kind]) -> Ints:
+    """For each of the fleet's events, its position in ``kinds``; -1 if none or not observed."""
+    line, found = fleet._timeline, _positions(fleet, kinds)
     found[~line.observed[line.events.instant]] = -1
     return found
+
+
+def visits_of(fleet: Fleet, kinds: Sequence[Kind]) -> Bools:
+    """By kind of visit and instant of the fleet's timeline, whether there is one."""
+    line, found = fleet._timeline, _positions(fleet, kinds)
+    own = [i for i, kind in enumerate(kinds) if kind.role == Role.VISIT]
+    size = len(line.stop)
+    return np.array([np.bincount(line.events.instant[found == i], minlength=size) > 0 for i in own])
 
 
 def find_label(label: object, kinds: Sequence[Kind], option: str) -> str:
     """The kind, or part of a joint failure, that a user means by ``label``."""
     known = {part: part for kind in kinds for part in kind.parts}
     known |= {"+".join(kind.parts): kind.label for kind in kinds if kind.parts}
-    for kind in kinds:
+    for kind in reversed(kinds):
         if kind.role != Role.MINOR:
             known |= dict.fromkeys((*kind.members, ROLE_NAMES[kind.role]), kind.label)
     known |= {kind.label: kind.label for kind in kinds}
@@ -100,6 +115,8 @@ def _fleet_label(fleet: Fleet, label: object, option: str) -> str:
     for code in np.flatnonzero([key(name) == key(label) for name in log.label.categories]):
         roles = log.role[log.label.codes == code][:1]
         for kind in kinds:
-            if kind.role != Role.MINOR and kind.role in roles:
+            is_own = (kind.label in log.services) == (log.label.categories[code] in log.services)
+            is_own &= kind.label not in log.services or key(kind.label) == key(label)
+            if kind.role != Role.MINOR and kind.role in roles and is_own:
                 return kind.label
     return find_label(label, kinds, option)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, distinct_rows
+from fsc._arrays import Floats, distinct_rows, sum_by
 from fsc._errors import ModelError
 from fsc._formulas.design import Design
 from fsc._json import Json, json_numbers
@@ -14,6 +14,7 @@ from fsc._process.baselines import OVERHAUL, baseline_class
 from fsc._process.clocks import Wear
 from fsc._process.estimates import Estimates
 from fsc._process.intervals import Intervals
+from fsc._process.maintenance import PLAIN, Maintenance
 from fsc._process.usage import EXPONENT, Usage
 
 __all__ = ["Intensity", "Intervals", "parameter_names"]
@@ -44,6 +45,7 @@ class Intensity:
     usage: Usage | None = None
     # On the catastrophic one: a machine first seen at a later age may have been overhauled.
     unknown_past: bool = False
+    maintenance: Maintenance = PLAIN
     wear: Wear = field(init=False)
 
     def __post_init__(self) -> None:
@@ -51,7 +53,7 @@ class Intensity:
         bounds = {i: kind.bounds_of(term) for i, term in enumerate(self.terms)}
         if bounds != self.estimates.bounds:
             object.__setattr__(self, "estimates", replace(self.estimates, bounds=bounds))
-        object.__setattr__(self, "wear", kind.wear(self.terms, self.settings))
+        object.__setattr__(self, "wear", kind.wear(self.terms, self.settings, self.maintenance))
         if own := EXPONENT in self.estimates.names and self.usage is not None:
             exponent = float(self.estimates.values[self.estimates.names.index(EXPONENT)])
             object.__setattr__(self, "usage", self.usage and replace(self.usage, exponent=exponent))
@@ -102,16 +104,21 @@ class Intensity:
         """The intensity at the end of each interval, at frailty 1 and on the clocks as they are."""
         speed = intervals.speed(self.usage)
         rows = intervals.at_speed(speed)
-        rate = self.interval_risks(rows) * self.wear.hazard(rows.stop, rows.visit_age)
+        rate = self.interval_risks(rows) * self.wear.hazard_less(
+            rows.stop, rows.taken_back(self.wear)
+        )
         return rate if speed is None else speed * rate
 
     def expected(self, intervals: Intervals) -> Floats:
         """The intensity's integral over each interval, at frailty 1.
 
-        Where the last overhaul is not known, it is the mean over the possible ones.
+        Where the last overhaul is not known, it is the mean over the possible ones. Where
+        reports come late, it counts the failures that the log can show.
         """
+        if intervals.delay is not None:
+            return np.maximum(self.expected(intervals.complete) - self.unreported(intervals), 0.0)
         rows = intervals.at_speed(intervals.speed(self.usage))
-        integral = self.wear.between(rows.start, rows.stop, rows.visit_age)
+        integral = self.wear.between_less(rows.start, rows.stop, rows.taken_back(self.wear))
         expected = self.interval_risks(rows) * integral
         if intervals.past is not None and intervals.unsure is not None:
             unsure = np.flatnonzero(intervals.unsure)
@@ -119,6 +126,13 @@ class Intensity:
             cases = zip(intervals.past.chances.T, intervals.alternatives(unsure), strict=True)
             expected[unsure] = sum(chance[position] * self.expected(case) for chance, case in cases)
         return expected
+
+    def unreported(self, intervals: Intervals) -> Floats:
+        """The failures in each interval that are expected to be reported later, at frailty 1."""
+        if intervals.delay is None:
+            return np.zeros(len(intervals.start))
+        row, parts, chance = intervals.hidden()
+        return sum_by(row, chance * self.expected(parts), len(intervals.start))
 
     def to_json(self) -> Json:
         return {
@@ -128,6 +142,7 @@ class Intensity:
             "center": self.center.tolist(),
             **({"usage": self.usage.to_json()} if self.usage else {}),
             **({"earlier_overhauls": "unknown"} if self.unknown_past else {}),
+            **({} if self.maintenance.is_plain else {"maintenance": self.maintenance.to_json()}),
             **self.estimates.to_json(),
         }
 
@@ -138,4 +153,5 @@ class Intensity:
         usage = Usage.from_json(entry["usage"]) if "usage" in entry else None
         unknown = {"none": False, "unknown": True}[entry.get("earlier_overhauls", "none")]
         estimates = Estimates.from_json(entry)
-        return cls(entry["baseline"], design, center, estimates, settings, usage, unknown)
+        effects = Maintenance.from_json(entry["maintenance"]) if "maintenance" in entry else PLAIN
+        return cls(entry["baseline"], design, center, estimates, settings, usage, unknown, effects)

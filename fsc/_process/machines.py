@@ -7,6 +7,8 @@ import pandas as pd
 
 from fsc._arrays import Floats, Ints, Rows, distinct_rows, take_rows
 from fsc._history.fleet import visit_age
+from fsc._process.actions import Actions
+from fsc._process.clocks import Wear
 from fsc._process.experience_rating import LEVEL_CHANGE
 from fsc._process.frailty import frailty_posterior_mean
 from fsc._process.process import Process
@@ -16,6 +18,11 @@ STATE_COLUMNS = ("age", "last_overhaul", "last_pm")
 # In a forecast of the log, the factor for a machine that may have left.
 SILENCE = "silence_factor"
 RECORD_COLUMNS = ("past_failures", "expected_failures")
+
+
+def last_pm_of(service: str) -> str:
+    """The column with a machine's age at its last visit of one kind."""
+    return f"last_pm[{service}]"
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,10 @@ class Machines:
     expected_failures: Floats
     multiplier: Floats  # Of the minor intensity, beside the frailty: the fleet's level and silence.
     usage_rate: Floats  # Hours or kilometres per unit of time; NaN if unknown.
+    # Where the last visit does not tell the effective age: the visits and repairs so far, and the
+    # age that they took back where the user says what it is (else NaN).
+    actions: Actions | None = None
+    stated_taken_back: Floats | None = None
 
     @classmethod
     def of(cls, process: Process, frame: pd.DataFrame) -> "Machines":
@@ -48,6 +59,7 @@ class Machines:
             state=HistoryStates(process).of(frame),
             multiplier=process.level * column(SILENCE, 1.0) * column(LEVEL_CHANGE, 1.0),
             usage_rate=column("usage_rate", np.nan),
+            actions=None,
             **{name: column(name) for name in (*STATE_COLUMNS, *RECORD_COLUMNS)},
         )
 
@@ -62,6 +74,15 @@ class Machines:
     def visit_age(self) -> Floats:
         return visit_age(self.last_overhaul, self.last_pm)
 
+    def clock(self, wear: Wear) -> tuple[Floats, Floats]:
+        """The age taken back since the overhaul, and that clock at the last action."""
+        if self.actions is None:
+            return wear.kappa * self.visit_age, self.visit_age
+        back, stated = self.actions.taken_back(wear.shares), self.stated_taken_back
+        if stated is not None:
+            back = np.where(np.isnan(stated), back, stated)
+        return back, np.maximum(self.actions.last_age, back)
+
     def frailty(self, variance: float) -> tuple[Floats, Floats]:
         """The shape and the rate of each machine's gamma frailty, given its record."""
         return 1 / variance + self.past_failures, 1 / variance + self.expected_failures
@@ -75,7 +96,8 @@ class Machines:
         """Some of the machines, with only the profiles that they use."""
         used, profile = np.unique(self.profile[rows], return_inverse=True)
         profiles = self.profiles.iloc[used].reset_index(drop=True)
-        return replace(take_rows(self, rows), profile=profile, profiles=profiles)
+        actions = self.actions and self.actions.take(rows).trimmed()
+        return replace(take_rows(self, rows), profile=profile, profiles=profiles, actions=actions)
 
 
 @dataclass(frozen=True)

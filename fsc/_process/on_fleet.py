@@ -9,6 +9,7 @@ from fsc._arrays import Floats, Ints, count_before, run_starts, sum_by
 from fsc._formulas.history_terms import AGE
 from fsc._history.fleet import Fleet
 from fsc._notes import warn
+from fsc._process.delays import Delays
 from fsc._process.earlier_overhauls import (
     PossibleOverhauls,
     given_failures,
@@ -43,7 +44,7 @@ def fleet_usage_rates(process: Process, fleet: Fleet) -> Floats | None:
     part = process.minor or process.catastrophic
     if part is None or part.usage is None:
         return None
-    if (rates := usage_rates(fleet)) is not None:
+    if (rates := fleet._usage_rates()) is not None:
         return rates
     warn(
         f"The model's machines wear with their usage, but {fleet._log.source} has no usage rates, "
@@ -51,10 +52,6 @@ def fleet_usage_rates(process: Process, fleet: Fleet) -> Floats | None:
         "usage_rate."
     )
     return np.full(len(fleet), part.usage.median)
-
-
-def usage_rates(fleet: Fleet) -> Floats | None:
-    return getattr(fleet, "_usage_rates", lambda: None)()
 
 
 def fleet_intervals(process: Process, fleet: Fleet) -> Intervals:
@@ -66,6 +63,9 @@ def fleet_intervals(process: Process, fleet: Fleet) -> Intervals:
         variables=fleet_variables(process, fleet)[line.at_risk],
         usage_rate=None if rates is None else rates[intervals.machine],
     )
+    intervals = intervals.reported_late(fleet, Delays.of(fleet))
+    if process.minor:
+        intervals = intervals.maintained(fleet, process.minor.maintenance)
     if (overhauls := process.catastrophic) and overhauls.unknown_past:
         intervals = with_past(intervals, fleet, overhauls, rates)
         intervals = given_failures(

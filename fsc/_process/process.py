@@ -18,9 +18,10 @@ from fsc._process.event_types import Kind
 from fsc._process.experience_rating import ExperienceRating
 from fsc._process.intensity import Intensity
 from fsc._process.logit import TypeLogit
+from fsc._process.maintenance import is_share
 from fsc._process.usage import Usage
 from fsc._process.variables import Variable
-from fsc._process.visit_plan import VisitPlan
+from fsc._process.visit_plan import Service, VisitPlan
 from fsc._words import choices, listed
 
 Part = Intensity | TypeLogit | Cost | Copula
@@ -41,16 +42,18 @@ class Process:
     rating: ExperienceRating | None = None
     visit_plan: VisitPlan | None = None  # None if every machine is visited each ``pm_interval``.
     units_per_year: float | None = None  # If the time unit is known.
+    services: tuple[Service, ...] = ()  # If there are several kinds of visit, from the smallest.
 
     def __post_init__(self) -> None:
         labels = tuple(kind.label for kind in self.minor_kinds)
         roles = [kind.role for kind in self.kinds]
+        visits = [kind.label for kind in self.kinds if kind.role == Role.VISIT]
         consistent = (
             (self.minor is not None) == bool(labels)
             and (self.types.labels == labels if self.types else len(labels) < 2)
             and roles == sorted(roles)
             and roles.count(Role.CATASTROPHIC) == (self.catastrophic is not None)
-            and roles.count(Role.VISIT) <= 1
+            and [service.label for service in self.services] == visits * (len(visits) > 1)
             and all(name in self.costs for kind in self.kinds for name in kind.margins)
             and all(len(kind.margins) in (0, 1, 2 * (len(kind.parts) == 2)) for kind in self.kinds)
         )
@@ -69,7 +72,7 @@ class Process:
         for name in "pm_interval", "units_per_year":
             if (value := getattr(self, name)) is not None and not 0 < value < np.inf:
                 raise ModelError(f"{name} is {value}. Give a positive number.")
-        if self.visit_plan and not {*self.visit_plan.factors} <= {*self.covariates}:
+        if any(s.plan and not {*s.plan.factors} <= {*self.covariates} for s in self.all_services):
             raise ModelError("The visit plan depends on a covariate that the model does not have.")
 
     @cached_property
@@ -137,6 +140,20 @@ class Process:
         """Whether a used machine may have had overhauls that nobody recorded."""
         return bool(self.catastrophic and self.catastrophic.unknown_past)
 
+    @property
+    def all_services(self) -> tuple[Service, ...]:
+        """``services``, or else the one kind of visit, even if the model has no visits."""
+        label = next((kind.label for kind in self.kinds if kind.role == Role.VISIT), "")
+        return self.services or (Service(label, self.pm_interval, self.visit_plan),)
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the effective age depends on more than the last visit of one calendar."""
+        if self.minor is None:
+            return False
+        by_services = bool(self.services) and any(map(is_share, self.minor.terms))
+        return by_services or not self.minor.maintenance.is_plain
+
     def kind_index(self, role: Role) -> int | None:
         return next((i for i, kind in enumerate(self.kinds) if kind.role == role), None)
 
@@ -173,7 +190,8 @@ class Process:
 
     def nudge(self, name: str, step: Floats) -> tuple["Process", float]:
         estimates = self.parts[name].estimates
-        for share in 0.02, -0.02, 1e-4, -1e-4:
+        # A sampled price has tiny jumps, which a long step drowns.
+        for share in *[0.5, -0.5] * self.is_sampled, 0.02, -0.02, 1e-4, -1e-4:
             try:
                 moved = replace(estimates, values=estimates.values + share * step)
                 return self.with_estimates(name, moved), share
@@ -194,6 +212,7 @@ class Process:
             "rating": self.rating and self.rating.to_json(),
             "visit_plan": self.visit_plan and self.visit_plan.to_json(),
             "units_per_year": self.units_per_year,
+            "services": [service.to_json() for service in self.services],
         }
 
     @classmethod
@@ -216,4 +235,5 @@ class Process:
             None if entry["rating"] is None else ExperienceRating.from_json(entry["rating"]),
             None if entry["visit_plan"] is None else VisitPlan.from_json(entry["visit_plan"]),
             None if entry["units_per_year"] is None else float(entry["units_per_year"]),
+            tuple(map(Service.from_json, entry["services"])),
         )

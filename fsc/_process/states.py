@@ -23,7 +23,7 @@ QUOTE_COLUMNS = frozenset(
         *("minor_failures", "catastrophic_failures", "maintenance_cost", "minor_cost"),
         *("catastrophic_cost", "sd", "premium", "expenses", "commission", "risk_loading"),
         *("fee", "period", "saving", "loss_probability", "covered_failures"),
-        *("price_per_usage", "excess_usage_rate"),
+        *("price_per_usage", "excess_usage_rate", "effective_age", "last_repair"),
     }
 )
 

@@ -6,16 +6,24 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import Floats, Ints, distinct_rows, members_of, sum_by
+from fsc._arrays import Bools, Floats, Ints, distinct_rows, members_of, sum_by
 from fsc._errors import ModelError
 from fsc._history.fleet import Fleet
+from fsc._history.timeline import last_time
 from fsc._json import Json, json_numbers, json_texts
+from fsc._process.delays import Delays, ages_at_export
 from fsc._words import key
 
 # A gap within this share of an interval of a whole number of intervals is on the calendar.
 LEEWAY = 0.25
 # A machine's own interval this close to a usual one is that one, seen through jitter.
 SAME_INTERVAL = 0.12
+
+
+def is_whole_steps(time: Floats, interval: Floats) -> Bools:
+    """Whether ``time`` is close to one or more whole intervals."""
+    steps = time / interval
+    return np.abs(steps - np.maximum(np.round(steps), 1)) <= LEEWAY
 
 
 @dataclass(frozen=True)
@@ -31,21 +39,36 @@ class VisitRecords:
     gap_machine: Ints
 
     @classmethod
-    def of(cls, fleet: Fleet) -> "VisitRecords":
+    def of(cls, fleet: Fleet, visit: Bools | None = None) -> "VisitRecords":
+        """Of all visits, or of those at the marked instants of the timeline."""
         line, size, entry = fleet._timeline, len(fleet), fleet._log.entry
+        last_pm = line.last_pm if visit is None else last_time(visit, line.stop, line.first)
+        visit = line.visit if visit is None else visit
         # Times count time at risk alone, so that a break in observation is no skipped visit.
         lengths = line.stop - line.start
+        if delays := Delays.of(fleet):
+            # Where reports may be missing, so would visits seem to be.
+            whole = ages_at_export(fleet)[line.machine] - max(delays.visits.nodes)
+            if (visit & (line.stop <= whole)).sum() > visit.sum() / 3:
+                lengths, visit = (
+                    np.clip(whole - line.start, 0, lengths),
+                    visit & (line.stop <= whole),
+                )
         exposure = sum_by(line.machine, lengths, size)
-        rows = np.flatnonzero(line.visit & line.at_risk)
+        rows = np.flatnonzero(visit & line.at_risk)
         machine = line.machine[rows]
         time = np.cumsum(lengths)[rows] - (np.cumsum(exposure) - exposure)[machine]
         is_first = np.diff(machine, prepend=-1) != 0
         gaps = np.where(is_first, time, np.diff(time, prepend=0.0))
-        watched = (~is_first | (line.last_pm[rows] >= entry[machine])) & (gaps > 0)
+        watched = (~is_first | (last_pm[rows] >= entry[machine])) & (gaps > 0)
         last = np.zeros(size)
         last[machine] = time
         visits = np.bincount(machine, minlength=size).astype(float)
         return cls(visits, exposure, entry, exposure - last, gaps[watched], machine[watched])
+
+    @property
+    def median_gap(self) -> float | None:
+        return float(np.median(self.gaps)) if len(self.gaps) else None
 
     @property
     def own_interval(self) -> Floats:
@@ -169,3 +192,30 @@ class VisitPlan:
             {json_texts(row["levels"]): VisitHabit.from_json(row) for row in entry["by_profile"]},
             VisitHabit.from_json(entry["otherwise"]),
         )
+
+
+@dataclass(frozen=True)
+class Service:
+    """A kind of visit, and when it happens."""
+
+    label: str
+    interval: float | None  # The usual one, counting the visits that a larger kind replaces.
+    plan: VisitPlan | None = None  # None if every machine keeps ``interval``.
+    is_replaced: bool = False  # By a larger kind that falls due with it.
+
+    def __post_init__(self) -> None:
+        if self.interval is not None and not 0 < self.interval < np.inf:
+            raise ModelError(f"The interval of '{self.label}' is {self.interval}. Give a time.")
+
+    @property
+    def spread(self) -> float:
+        return self.plan.spread if self.plan else 0.0
+
+    def to_json(self) -> Json:
+        return {**vars(self), "plan": self.plan and self.plan.to_json()}
+
+    @classmethod
+    def from_json(cls, entry: Json) -> "Service":
+        interval = None if entry["interval"] is None else float(entry["interval"])
+        plan = None if entry["plan"] is None else VisitPlan.from_json(entry["plan"])
+        return cls(str(entry["label"]), interval, plan, bool(entry["is_replaced"]))

@@ -1,6 +1,7 @@
 """When the coming maintenance visits fall."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from fsc._arrays import Bools, Floats, Ints, Rows, gauss_legendre, take_rows
 from fsc._history.timeline import TIME_TOLERANCE
 from fsc._process.distributions import Gamma, limited_mean
 from fsc._process.machines import Machines
+from fsc._process.visit_plan import LEEWAY
 
 _SKIPS_FOLLOWED = 10
 _WAIT_NODES = 8
@@ -37,6 +39,7 @@ class Schedule:
         interval: Floats | float,
         attendance: Floats | float = 1.0,
         spread: Floats | float = 0.0,
+        last_visit: Floats | None = None,
     ) -> "Schedule":
         """Visits keep their calendar. One that was due by now and is not recorded was missed."""
         interval, attendance, spread = (
@@ -44,7 +47,8 @@ class Schedule:
             for x in (interval, attendance, spread)
         )
         slack = 1e-3 * TIME_TOLERANCE * machines.age
-        gap, waited = _finite(interval), machines.age - machines.last_pm
+        gap = _finite(interval)
+        waited = machines.age - (machines.last_pm if last_visit is None else last_visit)
         due = np.floor((waited + slack) / gap + TIME_TOLERANCE) + 1
         # A renewal process that starts when the machine is new has, by time t, had about
         # (t - gap * (1 - spread) / 2) / gap visits.
@@ -70,6 +74,18 @@ class Schedule:
         first = start + interval - earlier * _finite(interval)
         none = np.zeros(len(visits))
         return cls(interval, first, none, visits + earlier, none + 1, none)
+
+    def every(self, steps: Floats) -> "Schedule":
+        """Every ``steps``-th visit of a calendar."""
+        first, most = self.first + (steps - 1) * self.gap, np.floor(self.most / steps)
+        return replace(self, interval=steps * self.interval, first=first, most=most)
+
+    def falls_due(self, times: Floats, within: Floats, rows: Rows = slice(None)) -> Bools:
+        """Whether the calendar has a visit that close to each time."""
+        first, gap = np.minimum(self.first[rows], 1e100), self.gap[rows]
+        slot = np.maximum(np.round((np.minimum(times, 1e99) - first) / gap), 0)
+        is_near = np.abs(first + slot * gap - times) <= within
+        return is_near & (slot < self.most[rows]) & ~self.irregular[rows]
 
     @property
     def gap(self) -> Floats:
@@ -129,6 +145,15 @@ class Schedule:
 
     def take(self, rows: Rows) -> "Schedule":
         return take_rows(self, rows)
+
+
+def is_replaced(
+    schedules: Sequence[Schedule], service: int, times: Floats, rows: Rows = slice(None)
+) -> Bools:
+    """Whether a larger service falls due together with the calendar visits at ``times``."""
+    own = schedules[service]
+    larger = [s.falls_due(times, LEEWAY * own.gap[rows], rows) for s in schedules[service + 1 :]]
+    return np.any(larger, axis=0) & ~own.irregular[rows]
 
 
 def _finite(interval: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import datetime
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 
 import numpy as np
@@ -11,6 +11,7 @@ from fsc import __version__
 from fsc._contracts.contract import Contract
 from fsc._history.log import Role
 from fsc._model.model import Model
+from fsc._process.process import Process
 from fsc._report.text import TimeUnit, money, number
 from fsc._words import counted
 
@@ -29,8 +30,15 @@ Statements = list[tuple[str, str]]
 
 def terms(contract: Contract, unit: TimeUnit, interval: float | None = None) -> Statements:
     """The contract's terms. ``interval`` is the time between visits that was used, if known."""
-    interval = interval or contract.pm_interval
-    if contract.pm_visits == 0 or interval == np.inf:
+    stated = contract.pm_interval
+    interval = interval or (None if isinstance(stated, Mapping) else stated)
+    if isinstance(stated, Mapping):
+        each = [
+            f"{label}: {'none' if time == np.inf else f'one every {unit.span(time)}'}"
+            for label, time in stated.items()
+        ]
+        visits = f"{'; '.join(each)}. Any other kind as in the fleet."
+    elif contract.pm_visits == 0 or interval == np.inf:
         visits = "None."
     elif contract.pm_visits:
         visits = f"{counted(contract.pm_visits, 'visit')}, evenly spaced, with none at the end."
@@ -104,10 +112,30 @@ def _exact(value: float) -> str:
     return number(value, 8, trim=True)
 
 
+def _maintenance(process: Process) -> list[str]:
+    """What repairs and visits do to a machine."""
+    wear, said = process.minor and process.minor.wear, []
+    reach = (
+        "the machine's ageing"
+        if wear and wear.maintenance.memory.carried
+        else "the ageing since the last one"
+    )
+    if wear and wear.rho:
+        reach = reach.replace("last one", "last visit or repair")
+        said.append(f"A minor repair undoes {wear.rho:.0%} of {reach}.")
+    elif wear:
+        said.append("A minor repair leaves the machine as it was just before the failure.")
+    for service in process.all_services * (process.kind_index(Role.VISIT) is not None):
+        kappa = wear.kappa_of(service.label) if wear else 0.0
+        name = f"A visit '{service.label}'" if process.services else "A visit"
+        said.append(
+            f"{name} undoes {kappa:.0%} of {reach}." if kappa else f"{name} prevents no failures."
+        )
+    return said
+
+
 def assumptions(model: Model, contract: Contract) -> list[str]:
     """What a price rests on."""
-    has_visits = model.process.kind_index(Role.VISIT) is not None
-    kappa = model.process.minor.wear.kappa if model.process.minor else 0.0
     statements = [
         (True, "Machines will fail, and repairs will cost, as they did in the log."),
         (
@@ -119,16 +147,7 @@ def assumptions(model: Model, contract: Contract) -> list[str]:
             model.process.costs and not (contract.inflation or contract.discount_rate),
             "Costs are neither inflated nor discounted.",
         ),
-        (
-            model.process.minor,
-            "A minor repair leaves the machine as it was just before the failure.",
-        ),
-        (
-            has_visits and kappa,
-            f"Visits take place on schedule, and each undoes {kappa:.0%} of the ageing since the "
-            "one before.",
-        ),
-        (has_visits and not kappa, "Visits take place on schedule, and prevent no failures."),
+        *((True, text) for text in _maintenance(model.process)),
         (
             model.process.catastrophic and not contract.ends_at_catastrophic,
             "After a catastrophic failure the machine is overhauled to as good as new, and its "

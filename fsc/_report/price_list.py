@@ -17,6 +17,7 @@ from fsc._display import panel
 from fsc._errors import DataError
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
+from fsc._model.same_reading import read_alike
 from fsc._notes import Note, Noted, collect, warn
 from fsc._pricing.quotes import quote_table
 from fsc._pricing.risk_measures import Extras
@@ -101,7 +102,7 @@ def price(
     if not isinstance(fleet, Fleet):
         raise DataError("price takes a Fleet from read_events. For a table of machines, use quote.")
     with collect() as notes:
-        contract = contract_for(model, contract)
+        contract, fleet = contract_for(model, contract), read_alike(model, fleet)
         extras = Extras(ci, risk, levels, at_price, paths, seed, n_jobs, by_type, per_usage=True)
         profiles = Quoted(profile_frame(model.process, at))
         prices = quote_table(make_book(model, contract, profiles), replace(extras, ci=True))

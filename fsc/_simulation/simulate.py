@@ -14,6 +14,7 @@ from fsc._contracts.machines_to_quote import MachineSource, Quoted, machines_to_
 from fsc._contracts.possibilities import draw_cases
 from fsc._contracts.profiles import whole_numbers
 from fsc._contracts.unknowns import possible_machines
+from fsc._contracts.visit_terms import simulated_schedules
 from fsc._engines.simulator import Simulator, Step, generator
 from fsc._errors import DataError, ModelError
 from fsc._history.log import Role
@@ -105,8 +106,8 @@ def simulate(
     if pd.Index(names).has_duplicates or pd.isna(names).any():
         raise DataError("The machines to simulate need a different name each. Check 'machine'.")
     horizon = _observation_times(model, observation, len(frame), rng)
-    start, schedule = _start(model, quoted, pm_interval, rng)
-    _limits.check_limit(schedule.expected(horizon).sum(), _limits.ROWS, "visits", _CURE)
+    start, schedules = _start(model, quoted, pm_interval, rng)
+    _limits.check_limit(schedules[0].expected(horizon).sum(), _limits.ROWS, "visits", _CURE)
     changes = None
     if covariate_paths is not None:
         start, changes = read_covariate_paths(model.process, start, names, covariate_paths)
@@ -114,7 +115,7 @@ def simulate(
         note("The log starts at each machine's state, and does not hold the events before it.")
 
     simulator = Simulator(
-        model.process, start, schedule, horizon, _downtimes(model, downtime), changes
+        model.process, start, schedules, horizon, _downtimes(model, downtime), changes
     )
     steps: list[Step] = []
     rows = 0
@@ -137,7 +138,7 @@ def _check_size(rows: float) -> None:
 
 def _start(
     model: Model, quoted: Quoted, pm_interval: float | None, rng: np.random.Generator
-) -> tuple[Machines, Schedule]:
+) -> tuple[Machines, tuple[Schedule, ...]]:
     """The machines and their visits, with a draw for whatever is not known of them."""
     process, size = model.process, len(quoted)
     stated = (
@@ -148,13 +149,9 @@ def _start(
     drawn = draw_cases(cases.contract, cases.weight, np.arange(size), rng)
     if len(machines) > size:
         machines = machines.take(drawn)
-    if stated:
-        return machines, Schedule.from_last_visit(machines, stated["pm_interval"])
-    interval = np.nan_to_num(cases.columns["usual_interval"][drawn], nan=np.inf, posinf=np.inf)
-    spread = process.visit_plan.spread if process.visit_plan else 0.0
-    return machines, Schedule.from_last_visit(
-        machines, interval, cases.columns["attendance"][drawn], spread
-    )
+    columns = {name: values[drawn] for name, values in cases.columns.items()}
+    with collect(silent=True):
+        return machines, simulated_schedules(process, machines, columns)
 
 
 def _new_machines(

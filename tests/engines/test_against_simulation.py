@@ -66,7 +66,7 @@ def paid_by_hand(model, contract, machine, edges, rng):
     end = c.starts_after + min(c.duration, (c.usage_limit or np.inf) / c.usage_rate)
     ends = [x for x in (c.warranty, c.warranty_usage and c.warranty_usage / c.usage_rate) if x]
     warranty = min(ends, default=0) - machine["age"]
-    simulator = Simulator(model.process, cases.machines, cases.schedule, np.array([end]))
+    simulator = Simulator(model.process, cases.machines, cases.schedules, np.array([end]))
     labels = [kind.label for kind in model.process.kinds]
     paid, alive = np.zeros((PATHS, len(edges) - 1, len(labels))), np.ones(PATHS, dtype=bool)
     for step in simulator.run(np.zeros(PATHS, dtype=int), rng):

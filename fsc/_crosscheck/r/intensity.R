@@ -9,7 +9,7 @@ baselines <- list(
 )
 
 # The values that a term has when the model leaves it out.
-left_out <- list(kappa = 0, shape = 1)
+left_out <- list(shape = 1)
 
 # How fast the machine of each row ages.
 speed <- function(part) {
@@ -17,16 +17,18 @@ speed <- function(part) {
   (part$data$usage_rate / part$usual_usage)^part$exponent
 }
 
-# An overhaul restarts the age. A visit takes back the share kappa of `worn`, the age it found.
+# An overhaul restarts the age. `worn` is that age at the last visit, or repair that helps.
 clocks <- function(part) {
   data <- part$data
   minor <- part$form != "overhaul"
   renewed <- if (minor) pmax(data$last_overhaul, data$last_pm) else data$last_overhaul
+  if (!is.null(part$actions)) renewed <- data$last_overhaul + part$actions$age[data$last_action]
   ages <- list(start = data$start - renewed, stop = data$stop - renewed, worn = renewed - data$last_overhaul)
   machine <- match(data$machine, unique(data$machine))
   c(lapply(ages, `*`, speed(part)),
     list(failures = if (minor) data$failures else data$catastrophic, machine = machine,
          record = if (is.null(part$records)) machine else part$records$of_row, records = part$records,
+         actions = part$actions, memory = part$memory, last_action = data$last_action,
          offset = model_offset(part), edges = as.numeric(na.omit(part$parameters$edge))))
 }
 
@@ -44,19 +46,24 @@ band_baseline <- function(what, v, rates, edges) {
 # `variance` (empty for none), with the pieces of its gradient.
 intensity_likelihood <- function(form, rows, x, terms, effects, variance) {
   values <- modifyList(left_out, as.list(terms))
-  baseline <- function(what, since, worn) {
-    v <- pmax(since + (1 - values$kappa) * worn, 1e-100)  # 0^shape has no derivative.
+  shares <- is_share(names(terms))
+  kept <- kept_shares(rows, terms[shares])
+  baseline <- function(what, since, i = seq_along(since)) {
+    v <- pmax(since[i] + kept$value[i] * rows$worn[i], 1e-100)  # 0^shape has no derivative.
     if (form == "bands") return(band_baseline(what, v, terms, rows$edges))
-    result <- eval(deriv(baselines[[form]][[what]], c(names(terms), "v")), c(values, list(v = v)))
-    slopes <- attr(result, "gradient")
-    if ("kappa" %in% names(terms)) slopes[, "kappa"] <- -worn * slopes[, "v"] * (v > 1e-100)
-    list(value = as.vector(result), slopes = slopes[, names(terms), drop = FALSE])
+    own <- names(terms)[!shares]
+    result <- eval(deriv(baselines[[form]][[what]], c(own, "v")), c(values, list(v = v)))
+    gradient <- attr(result, "gradient")
+    slopes <- matrix(0, length(v), length(terms))
+    slopes[, !shares] <- gradient[, own]
+    slopes[, shares] <- kept$slopes[i, ] * rows$worn[i] * gradient[, "v"] * (v > 1e-100)
+    list(value = as.vector(result), slopes = slopes)
   }
   failed <- which(rows$failures > 0)
   count <- rows$failures[failed]
-  hazard <- baseline("hazard", rows$stop[failed], rows$worn[failed])
-  to_stop <- baseline("integral", rows$stop, rows$worn)
-  to_start <- baseline("integral", rows$start, rows$worn)
+  hazard <- baseline("hazard", rows$stop, failed)
+  to_stop <- baseline("integral", rows$stop)
+  to_start <- baseline("integral", rows$start)
   risk <- exp(drop(x %*% effects) + rows$offset)
   expected <- risk * (to_stop$value - to_start$value)
   log_rates <- replace(numeric(length(risk)), failed, count * log(hazard$value * risk[failed]))
@@ -92,8 +99,9 @@ intensity_likelihood <- function(form, rows, x, terms, effects, variance) {
 rescale <- function(terms, factor, unit) {
   shape <- modifyList(left_out, as.list(terms))$shape
   by <- c(alpha = factor / unit^2, gamma = factor / unit, rate = factor^(1 / shape) / unit,
-          scale = unit / factor^(1 / shape), shape = 1, kappa = 1)
-  terms * ifelse(names(terms) %in% names(by), by[names(terms)], factor / unit)  # Or a band's rate.
+          scale = unit / factor^(1 / shape), shape = 1)
+  other <- ifelse(is_share(names(terms)), 1, factor / unit)  # A share, or a band's rate.
+  terms * ifelse(names(terms) %in% names(by), by[names(terms)], other)
 }
 
 optim_intensity <- function(part) {
@@ -130,7 +138,7 @@ optim_intensity <- function(part) {
   # Squares let optim reach a bound without constraints. There the Hessian parts that parameter
   # from the rest, whose standard errors therefore hold it fixed.
   square <- !is_effect & ours$term %in% c("alpha", "gamma", "variance")
-  share <- is_term & ours$term == "kappa"
+  share <- is_term & is_share(ours$term)
   positive <- is_term & !square & !share
   size <- ifelse(is_term & ours$term == "alpha", 1 / mean_age, 1)
   value_at <- function(w) size * ifelse(square, w^2, ifelse(share, sin(w)^2, ifelse(positive, exp(w), w)))

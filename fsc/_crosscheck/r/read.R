@@ -17,7 +17,7 @@ read_table <- function(file, text) {
 # random factors, and the `variables` that its formula's symbols stand for.
 read_parts <- function() {
   parts <- read_table("parts.csv", c("part", "form", "file", "rows", "first", "second", "formula",
-                                     "offset", "unchecked"))
+                                     "offset", "memory", "unchecked"))
   parameters <- read_table("parameters.csv", c("component", "term", "part", "role", "column", "level"))
   variables <- read_table("variables.csv", c("part", "symbol", "column"))
   parameters$row <- seq_len(nrow(parameters))
@@ -49,6 +49,7 @@ read_parts <- function() {
     }
     part$data <- data
     if (part$unknown_past) part$past <- past[past$machine %in% data$machine, ]
+    if (nzchar(part$memory)) part$actions <- read_table("actions.csv", "term")
     part
   }
   setNames(lapply(seq_len(nrow(parts)), read_part), parts$part)

@@ -12,8 +12,8 @@ if (from_shell) {
   if (length(script)) setwd(dirname(gsub("~+~", " ", script[1], fixed = TRUE)))
 }
 jit <- compiler::enableJIT(0)  # Compiling these vectorised functions takes longer than running them.
-for (file in c("read.R", "numerics.R", "columns.R", "intensity.R", "lifetimes.R", "past.R",
-               "regressions.R", "random.R", "copula.R", "compare.R")) {
+for (file in c("read.R", "numerics.R", "columns.R", "actions.R", "intensity.R", "lifetimes.R",
+               "past.R", "regressions.R", "random.R", "copula.R", "compare.R")) {
   source(file, local = TRUE)
 }
 

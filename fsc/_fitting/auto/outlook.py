@@ -32,12 +32,14 @@ class Outlook:
             last = last[in_service]
         last = last[:: -(-len(last) // _MOST_MACHINES)]
         self.machines = intervals.machine[last]
-        rows = intervals.take(np.repeat(last, _SLICES))
+        rows = intervals.complete.take(np.repeat(last, _SLICES))
         line = fleet._timeline
         end = line.last[rows.machine]
         age = np.where(line.catastrophic[end], 0.0, rows.stop)
         self._used = self._ahead(rows, age, np.where(line.visit[end], age, rows.visit_age))
-        self._new = self._ahead(replace(rows, past=None, unsure=None), 0 * age, 0 * age)
+        no_actions = rows.actions and rows.actions.scaled(0.0)
+        new = replace(rows, past=None, unsure=None, actions=no_actions)
+        self._new = self._ahead(new, 0 * age, 0 * age)
 
     def failures(self, intensity: Intensity) -> Floats:
         """The minor failures that each of ``machines`` is expected to have."""

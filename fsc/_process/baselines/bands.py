@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints, sum_by
+from fsc._arrays import Floats, Ints
 from fsc._errors import ModelError
 from fsc._json import Json, json_numbers
 from fsc._process.baselines.base import Baseline
@@ -83,6 +83,7 @@ def _terms(edges: Sequence[float]) -> tuple[str, ...]:
 def _exposure_quantiles(ages: Ages, count: int) -> Floats:
     """The ages that cut the time at risk into ``count`` equal parts."""
     weight = np.ones(len(ages.start)) if ages.chance is None else ages.chance[ages.group]
+    weight = weight * ages.weight
     points = np.r_[ages.start, ages.stop]
     order = np.argsort(points)
     at_risk = np.maximum(np.cumsum(np.r_[weight, -weight][order])[:-1], 0.0)
@@ -101,7 +102,7 @@ class BandsForm(Form):
         self._time = np.empty((ages.groups, count), order="F")
         for band, (low, high) in enumerate(pairwise([0.0, *edges, np.inf])):
             inside = np.clip(ages.stop, low, high) - np.clip(ages.start, low, high)
-            self._time[:, band] = sum_by(ages.group, inside, ages.groups)
+            self._time[:, band] = ages.total(inside)
         self._event_band = _band(edges, ages.event_age)
         self._event_slope = np.eye(count)[self._event_band]
         self.terms = self.working = _terms(self.settings()["edges"])

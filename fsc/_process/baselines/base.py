@@ -1,17 +1,18 @@
 """What every baseline is, and what it gets without writing it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar, Self
 
 import numpy as np
 
-from fsc._arrays import Floats, sum_by
+from fsc._arrays import Floats
 from fsc._errors import ModelError
 from fsc._json import Json
-from fsc._process.baselines.derivatives import Ages, Derivatives, Form, by_differences
-from fsc._process.clocks import KAPPA, Wear
+from fsc._process.baselines.derivatives import Ages, Clock, Derivatives, Form, by_differences
+from fsc._process.clocks import Wear
 from fsc._process.estimates import POSITIVE, SHARE, Bounds
+from fsc._process.maintenance import KAPPA, PLAIN, Maintenance, is_share
 
 
 class Baseline(ABC):
@@ -23,7 +24,7 @@ class Baseline(ABC):
     """
 
     name: ClassVar[str]
-    # In the order of the parameter table. With ``kappa`` among them, visits take back age.
+    # In the order of the parameter table. With ``kappa`` among them, actions take back age.
     terms: ClassVar[tuple[str, ...]]
     optional: ClassVar[tuple[str, ...]] = (KAPPA,)
     # For the terms that are not simply positive.
@@ -67,21 +68,37 @@ class Baseline(ABC):
 
     @classmethod
     def bounds_of(cls, term: str) -> Bounds:
-        return SHARE if term == KAPPA else cls.bounds.get(term, POSITIVE)
+        return SHARE if is_share(term) else cls.bounds.get(term, POSITIVE)
 
     @classmethod
     def build(cls, values: Mapping[str, float], settings: Json) -> Self:
         """From a model's terms, and from what its file holds besides: ``Form.settings``."""
-        if not {*cls.terms} - {*cls.optional} <= {*values} <= {*cls.terms}:
+        given = {KAPPA if is_share(term) else term for term in values}
+        if not {*cls.terms} - {*cls.optional} <= given <= {*cls.terms}:
             raise ModelError(
                 f"The {cls.name} baseline has the terms {', '.join(cls.terms)}, not "
                 f"{', '.join(values) or 'none'}."
             )
-        return cls(**{term: value for term, value in values.items() if term != KAPPA}, **settings)
+        return cls(
+            **{term: value for term, value in values.items() if not is_share(term)}, **settings
+        )
 
     @classmethod
-    def wear(cls, values: Mapping[str, float], settings: Json) -> Wear:
-        return Wear(cls.build(values, settings), values.get(KAPPA, 0.0))
+    def wear(
+        cls, values: Mapping[str, float], settings: Json, maintenance: Maintenance = PLAIN
+    ) -> Wear:
+        shares = {term: value for term, value in values.items() if is_share(term)}
+        if unknown := [term for term in shares if term not in maintenance.terms]:
+            raise ModelError(f"The model has the term {unknown[0]}, but no action that it is for.")
+        kappa = shares.pop(KAPPA, 0.0)
+        return Wear(cls.build(values, settings), kappa, maintenance, tuple(shares.items()))
+
+    @classmethod
+    def terms_under(cls, maintenance: Maintenance) -> tuple[str, ...]:
+        """``terms``, with the shares of ``maintenance`` in the place of kappa."""
+        return tuple(
+            t for own in cls.terms for t in (maintenance.terms if own == KAPPA else (own,))
+        )
 
     def extends(self, other: "Baseline") -> bool:
         """Whether ``other`` is a special case of this one, for a likelihood-ratio test."""
@@ -94,7 +111,7 @@ class NumericalForm(Form):
     def __init__(self, kind: type[Baseline], ages: Ages, terms: tuple[str, ...]) -> None:
         self._kind, self._ages = kind, ages
         guess = kind.guess(ages.mean_rate / ages.unit, ages.unit)
-        values = np.array([0.5 if term == KAPPA else getattr(guess, term) for term in terms])
+        values = np.array([0.5 if is_share(term) else getattr(guess, term) for term in terms])
         bounds = [kind.bounds_of(term) for term in terms]
         self._logged = np.array([item == POSITIVE for item in bounds])
         self._size = np.where(values == 0, 1.0, np.abs(values))
@@ -102,26 +119,36 @@ class NumericalForm(Form):
         self.start = np.where(self._logged, 0.0, values / self._size)
         self.lower = np.where(self._logged, -np.inf, [item.low for item in bounds] / self._size)
         self.upper = np.array([item.high for item in bounds]) / self._size
-        self.restarts = (0.0, 1.8, 1.998) if KAPPA in terms else ()  # Over the guess of 0.5.
+        self.restarts = (0.0, 1.8, 1.998) if any(map(is_share, terms)) else ()  # Over 0.5.
 
     def _values(self, point: Floats) -> dict[str, float]:
         values = self._size * np.where(self._logged, np.exp(point * self._logged), point)
         return dict(zip(self.terms, values.tolist(), strict=True))
 
-    def _differentiate(self, of: Callable[[Wear], Floats], point: Floats) -> Derivatives:
-        return by_differences(lambda at: of(self._kind.wear(self._values(at), {})), point)
+    def _wear(self, point: Floats, clock: Clock) -> tuple[Wear, Floats]:
+        """The baseline, and the age taken back in the log's unit."""
+        values = self._values(point)
+        return Wear(self._kind.build(values, {})), clock.taken_back(values) * self._ages.unit
 
     def exposure(self, point: Floats) -> Derivatives:
         ages = self._ages
-        spells = ages.start * ages.unit, ages.stop * ages.unit, ages.visit_age * ages.unit
-        return self._differentiate(
-            lambda wear: sum_by(ages.group, wear.between(*spells), ages.groups), point
-        )
+
+        def integrals(at: Floats) -> Floats:
+            wear, back = self._wear(at, ages.clock)
+            return ages.total(
+                wear.between_less(ages.start * ages.unit, ages.stop * ages.unit, back)
+            )
+
+        return by_differences(integrals, point)
 
     def events(self, point: Floats) -> Derivatives:
         ages = self._ages
-        clocks = ages.event_age * ages.unit, ages.event_visit_age * ages.unit
-        return self._differentiate(lambda wear: np.log(wear.hazard(*clocks) * ages.unit), point)
+
+        def log_rates(at: Floats) -> Floats:
+            wear, back = self._wear(at, ages.event_clock)
+            return np.log(wear.hazard_less(ages.event_age * ages.unit, back) * ages.unit)
+
+        return by_differences(log_rates, point)
 
     def natural(self, point: Floats, factor: float) -> dict[str, float]:
         values = self._values(point)

@@ -1,36 +1,16 @@
 """A baseline as a fit sees it: in parameters that suit Newton's method, with derivatives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints
+from fsc._arrays import Floats, Ints, sum_by
 from fsc._json import Json
-
-
-@dataclass(frozen=True)
-class Ages:
-    """Time at risk and failures on the two clocks, in a unit that makes them near 1."""
-
-    unit: float
-    # Spells without a visit, an overhaul or a change of group.
-    start: Floats
-    stop: Floats
-    visit_age: Floats
-    group: Ints
-    groups: int
-    # Failures, each as often as it counts.
-    event_age: Floats
-    event_visit_age: Floats
-    # The probability of each group, where groups are the alternatives for an unknown past.
-    chance: Floats | None = None
-
-    @property
-    def mean_rate(self) -> float:
-        return float(len(self.event_age) / (self.stop - self.start).sum())
+from fsc._process.actions import Actions
+from fsc._process.maintenance import KAPPA
 
 
 @dataclass(frozen=True)
@@ -43,6 +23,79 @@ class Derivatives:
     curvature: Callable[[Floats], Floats]
 
 
+@dataclass(frozen=True)
+class Clock:
+    """What has set back the effective age of some rows."""
+
+    visit_age: Floats
+    actions: Actions | None = None  # If the last visit does not tell.
+
+    def taken_back(self, shares: Mapping[str, float]) -> Floats:
+        if self.actions is None:
+            return shares.get(KAPPA, 0.0) * self.visit_age
+        return self.actions.taken_back(shares)
+
+    def derivatives(self, shares: Mapping[str, float]) -> Derivatives:
+        """Of ``taken_back``, in the shares."""
+        if self.actions is not None and shares:
+            return Derivatives(*self.actions.derivatives(shares))
+        flat, slope = np.zeros((len(shares),) * 2), self.visit_age[:, None][:, : len(shares)]
+        return Derivatives(shares.get(KAPPA, 0.0) * self.visit_age, slope, lambda weights: flat)
+
+
+@dataclass(frozen=True)
+class Ages:
+    """Time at risk and failures since the last overhaul, in a unit that makes them near 1."""
+
+    unit: float
+    # Spells without an action that takes back age, an overhaul or a change of group.
+    start: Floats
+    stop: Floats
+    clock: Clock
+    group: Ints
+    groups: int
+    # Failures, each as often as it counts.
+    event_age: Floats
+    event_clock: Clock
+    # The probability of each group, where groups are the alternatives for an unknown past.
+    chance: Floats | None = None
+    weight: Floats | float = 1.0  # Of each spell: negative for time whose failures are unreported.
+
+    @property
+    def mean_rate(self) -> float:
+        return float(len(self.event_age) / (self.weight * (self.stop - self.start)).sum())
+
+    def total(self, by_spell: Floats) -> Floats:
+        """The sum in each group, of a vector or of a matrix's rows."""
+        if isinstance(self.weight, np.ndarray):
+            by_spell = (by_spell.T * self.weight).T
+        return sum_by(self.group, by_spell, self.groups)
+
+    def by_group(self, spells: Derivatives) -> Derivatives:
+        return Derivatives(
+            self.total(spells.value),
+            self.total(spells.slope),
+            lambda weights: spells.curvature(weights[self.group] * self.weight),
+        )
+
+
+def with_shares(
+    own: Derivatives, back: Derivatives, once: Floats, twice: Floats, cross: list[Floats]
+) -> Derivatives:
+    """The chain rule, for values ``f(baseline's parameters, T)`` where ``T = back(shares)``.
+
+    ``own`` has the derivatives in those parameters, ``once`` and ``twice`` those in ``T``, and
+    ``cross`` the mixed one for each parameter. The shares come last in the result.
+    """
+
+    def curvature(weights: Floats) -> Floats:
+        mixed = np.array([(weights * values) @ back.slope for values in cross])
+        shares = (back.slope.T * (weights * twice)) @ back.slope + back.curvature(weights * once)
+        return np.block([[own.curvature(weights), mixed], [mixed.T, shares]])
+
+    return Derivatives(own.value, np.vstack([own.slope.T, back.slope.T * once]).T, curvature)
+
+
 class Form(ABC):
     terms: tuple[str, ...]  # As reported.
     working: tuple[str, ...]  # For each parameter, the term that is on a bound when it is.
@@ -51,7 +104,7 @@ class Form(ABC):
     upper: Floats
     # The precision matrix of a normal penalty on the parameters.
     penalty: Floats | None = None
-    # Further starts for kappa, where the likelihood can have several peaks.
+    # Further starts for the shares, where the likelihood can have several peaks.
     restarts: tuple[float, ...] = ()
     # Terms whose bounds only guard the arithmetic: a search that ends on one has failed.
     guarded: tuple[str, ...] = ()
@@ -73,7 +126,7 @@ class Form(ABC):
         return {}
 
     def ages_matter(self, point: Floats) -> bool:
-        """False where the rate is flat, which leaves kappa undefined."""
+        """False where the rate is flat, which leaves the shares undefined."""
         return True
 
 

@@ -6,13 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from fsc._arrays import Floats, sum_by
+from fsc._arrays import Floats
 from fsc._errors import ModelError
 from fsc._json import Json
 from fsc._process.baselines.base import Baseline
-from fsc._process.baselines.derivatives import Ages, Derivatives, Form
-from fsc._process.clocks import KAPPA, Wear
+from fsc._process.baselines.derivatives import Ages, Derivatives, Form, with_shares
+from fsc._process.clocks import Wear
 from fsc._process.estimates import NOT_NEGATIVE, Bounds
+from fsc._process.maintenance import KAPPA, is_share
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class LinearBaseline(Baseline):
 
     @classmethod
     def form(cls, ages: Ages, terms: tuple[str, ...], options: Json) -> Form:
-        return AdditiveForm(ages, terms)
+        is_additive = ages.clock.actions is None or not any(map(is_share, terms))
+        return AdditiveForm(ages, terms) if is_additive else LinearForm(ages, terms)
 
 
 @dataclass(frozen=True)
@@ -79,16 +81,14 @@ class AdditiveForm(Form):
         slope = LinearBaseline(1.0, 0.0)
         pieces = [Wear(slope, 0.0)] * ("alpha" in terms) + [Wear(slope, 1.0)] * (KAPPA in terms)
         pieces.append(Wear(ConstantBaseline(1.0)))
-        integrals = np.column_stack(
-            [
-                sum_by(ages.group, p.between(ages.start, ages.stop, ages.visit_age), ages.groups)
-                for p in pieces
-            ]
-        )
+        spells = ages.start, ages.stop, ages.clock.visit_age
+        integrals = np.column_stack([ages.total(p.between(*spells)) for p in pieces])
         # A weight of 1 lets its piece explain all failures.
         self._scale = len(ages.event_age) / integrals.sum(axis=0)
         self._integrals = integrals * self._scale
-        self._rates = np.array([p.hazard(ages.event_age, ages.event_visit_age) for p in pieces])
+        self._rates = np.array(
+            [p.hazard(ages.event_age, ages.event_clock.visit_age) for p in pieces]
+        )
         self._rates *= self._scale[:, None]
         self._unit = ages.unit
         self.terms = terms
@@ -116,3 +116,51 @@ class AdditiveForm(Form):
     def ages_matter(self, point: Floats) -> bool:
         *slopes, _ = point
         return any(slopes)
+
+
+class LinearForm(Form):
+    """``alpha * v + gamma`` for any effective age ``v``, in those two and the shares."""
+
+    restarts = (0.0, 0.9, 0.999)
+
+    def __init__(self, ages: Ages, terms: tuple[str, ...]) -> None:
+        self._ages, self.terms = ages, terms
+        self._share_terms = shares = tuple(filter(is_share, terms))
+        self._rate = ages.mean_rate  # The unit of both weights.
+        self._length = self._rate * (ages.stop - ages.start)
+        self._middle = (ages.start + ages.stop) / 2
+        self.working = ("alpha", "gamma", *shares)
+        self.start = np.array([1.0, 0.5, *[0.5] * len(shares)])
+        self.lower = np.zeros(len(terms))
+        self.upper = np.array([np.inf, np.inf, *[1.0] * len(shares)])
+
+    def _shares(self, point: Floats) -> dict[str, float]:
+        return dict(zip(self._share_terms, point[2:].tolist(), strict=True))
+
+    def exposure(self, point: Floats) -> Derivatives:
+        length, back = self._length, self._ages.clock.derivatives(self._shares(point))
+        slope = np.array([length * (self._middle - back.value), length]).T
+        own = Derivatives(slope @ point[:2], slope, lambda weights: np.zeros((2, 2)))
+        none = np.zeros(len(length))
+        return self._ages.by_group(
+            with_shares(own, back, -point[0] * length, none, [-length, none])
+        )
+
+    def events(self, point: Floats) -> Derivatives:
+        (alpha, gamma), back = point[:2], self._ages.event_clock.derivatives(self._shares(point))
+        age = np.maximum(self._ages.event_age - back.value, 0.0)
+        rate = alpha * age + gamma
+        scores = np.array([age / rate, 1 / rate])
+        own = Derivatives(
+            np.log(self._rate * rate), scores.T, lambda weights: -(scores * weights) @ scores.T
+        )
+        once = -alpha / rate
+        return with_shares(own, back, once, -(once**2), [-gamma / rate**2, alpha / rate**2])
+
+    def natural(self, point: Floats, factor: float) -> dict[str, float]:
+        alpha, gamma = point[:2] * self._rate * factor / self._ages.unit
+        values = {"alpha": alpha / self._ages.unit, "gamma": gamma, **self._shares(point)}
+        return {term: values[term] for term in self.terms}
+
+    def ages_matter(self, point: Floats) -> bool:
+        return bool(point[0])

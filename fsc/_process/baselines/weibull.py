@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from fsc._arrays import Floats, sum_by
+from fsc._arrays import Floats
 from fsc._json import Json
 from fsc._process.baselines.base import Baseline
-from fsc._process.baselines.derivatives import Ages, Derivatives, Form
+from fsc._process.baselines.derivatives import Ages, Derivatives, Form, with_shares
 from fsc._process.baselines.linear import AdditiveForm, ConstantBaseline
-from fsc._process.clocks import KAPPA, effective_age
+from fsc._process.maintenance import KAPPA, is_share
 
-LEVEL, SHAPE, VISITS = range(3)  # The working parameters.
+LEVEL, SHAPE = range(2)  # The working parameters before the shares.
 
 
 @dataclass(frozen=True)
@@ -59,74 +59,67 @@ class OverhaulBaseline(WeibullBaseline):
 
 
 class WeibullForm(Form):
-    """Cumulative rate ``exp(level) * age**shape``, in ``level``, ``log(shape)`` and ``kappa``."""
+    """Cumulative rate ``exp(level) * age**shape``, in ``level``, ``log(shape)`` and the shares."""
 
     guarded = ("shape",)
 
     def __init__(self, ages: Ages, terms: tuple[str, ...]) -> None:
-        self._ages, self._has_kappa = ages, KAPPA in terms
-        self.terms, size = terms, len(terms)
-        self.working = ("scale", "shape", KAPPA)[:size]
-        self.start = np.array([np.log(ages.mean_rate), 0.0, 0.5])[:size]
-        self.lower = np.array([-np.inf, np.log(0.01), 0.0])[:size]
-        self.upper = np.array([np.inf, np.log(200), 1.0])[:size]
-        self.restarts = (0.0, 0.9, 0.999) if self._has_kappa else ()
+        self._ages, self.terms = ages, terms
+        self._share_terms = shares = tuple(filter(is_share, terms))
+        self.working = ("scale", "shape", *shares)
+        self.start = np.array([np.log(ages.mean_rate), 0.0, *[0.5] * len(shares)])
+        self.lower = np.array([-np.inf, np.log(0.01), *[0.0] * len(shares)])
+        self.upper = np.array([np.inf, np.log(200), *[1.0] * len(shares)])
+        self.restarts = (0.0, 0.9, 0.999) if shares else ()
 
-    def _log_age(self, point: Floats, age: Floats, visit_age: Floats) -> tuple[Floats, Floats]:
-        """The log of the effective age, and its derivative in kappa."""
-        if not self._has_kappa:
-            return np.log(np.maximum(age, 1e-300)), np.zeros(0)
-        effective = effective_age(age, visit_age, point[VISITS])
-        # At kappa = 1 the age is 0 after a visit, where the derivatives can be infinite.
-        effective = np.maximum(effective, np.maximum(1e-30 * visit_age, 1e-300))
-        return np.log(effective), -visit_age / effective
+    def _shares(self, point: Floats) -> dict[str, float]:
+        return dict(zip(self._share_terms, point[SHAPE + 1 :].tolist(), strict=True))
 
     def exposure(self, point: Floats) -> Derivatives:
-        ages, shape, size = self._ages, np.exp(point[SHAPE]), len(point)
-        sums = np.zeros((ages.groups, size, size))
+        """With ``p = shape * log(v)``, each end of a spell adds ``f = +-exp(level + p)``."""
+        ages, shape = self._ages, np.exp(point[SHAPE])
+        back = ages.clock.derivatives(self._shares(point))
+        total, by_shape, by_shape_twice, once, twice, mixed = np.zeros((6, len(ages.start)))
         for sign, age in (1.0, ages.stop), (-1.0, ages.start):
-            log_age, slope = self._log_age(point, age, ages.visit_age)
-            power = shape * log_age
-            total = sign * np.exp(point[LEVEL] + power) * (age > 0)
-            by_shape = total * power
-            pieces = {
-                (LEVEL, LEVEL): total,
-                (LEVEL, SHAPE): by_shape,
-                (SHAPE, SHAPE): by_shape * (1 + power),
-            }
-            if self._has_kappa:
-                by_kappa = total * shape * slope
-                pieces[LEVEL, VISITS] = by_kappa
-                pieces[SHAPE, VISITS] = by_kappa * (1 + power)
-                pieces[VISITS, VISITS] = by_kappa * (shape - 1) * slope
-            for (i, j), piece in pieces.items():
-                sums[:, i, j] += sum_by(ages.group, piece, ages.groups)
-                sums[:, j, i] = sums[:, i, j]
-        # Differentiating in the level changes nothing, so its row is also the gradient.
-        return Derivatives(
-            sums[:, LEVEL, LEVEL], sums[:, LEVEL], lambda weights: np.tensordot(weights, sums, 1)
-        )
-
-    def events(self, point: Floats) -> Derivatives:
-        shape = np.exp(point[SHAPE])
-        log_age, slope = self._log_age(point, self._ages.event_age, self._ages.event_visit_age)
-        scores = [np.ones_like(log_age), 1 + shape * log_age]
-        if self._has_kappa:
-            scores.append((shape - 1) * slope)
+            effective = _effective(age, back.value)
+            power = shape * np.log(effective)
+            value = sign * np.exp(point[LEVEL] + power) * (age > 0)
+            total += value
+            by_shape += value * power
+            by_shape_twice += value * power * (1 + power)
+            if self._share_terms:
+                rate = shape * value / effective
+                once -= rate
+                twice += rate * (shape - 1) / effective
+                mixed -= rate * (1 + power)
 
         def curvature(weights: Floats) -> Floats:
-            hessian = np.zeros((len(point), len(point)))
-            hessian[SHAPE, SHAPE] = shape * (weights @ log_age)
-            if self._has_kappa:
-                hessian[SHAPE, VISITS] = hessian[VISITS, SHAPE] = shape * (weights @ slope)
-                hessian[VISITS, VISITS] = -(shape - 1) * (weights @ slope**2)
-            return hessian
+            # Differentiating in the level changes nothing.
+            both = weights @ by_shape
+            return np.array([[weights @ total, both], [both, weights @ by_shape_twice]])
 
-        value = point[LEVEL] + point[SHAPE] + (shape - 1) * log_age
-        return Derivatives(value, np.array(scores).T, curvature)
+        own = Derivatives(total, np.array([total, by_shape]).T, curvature)
+        return ages.by_group(with_shares(own, back, once, twice, [once, mixed]))
+
+    def events(self, point: Floats) -> Derivatives:
+        shape, back = np.exp(point[SHAPE]), self._ages.event_clock.derivatives(self._shares(point))
+        effective = _effective(self._ages.event_age, back.value)
+        power = shape * np.log(effective)
+        own = Derivatives(
+            point[LEVEL] + point[SHAPE] + power * (1 - 1 / shape),
+            np.array([np.ones_like(power), 1 + power]).T,
+            lambda weights: np.diag([0.0, weights @ power]),
+        )
+        once = (1 - shape) / effective
+        return with_shares(own, back, once, once / effective, [0 * once, -shape / effective])
 
     def natural(self, point: Floats, factor: float) -> dict[str, float]:
         shape = np.exp(point[SHAPE])
         scale = self._ages.unit * np.exp(-(point[LEVEL] + np.log(factor)) / shape)
-        values = {"shape": shape, "scale": scale, "rate": 1 / scale}
-        return {term: point[VISITS] if term == KAPPA else values[term] for term in self.terms}
+        values = {"shape": shape, "scale": scale, "rate": 1 / scale, **self._shares(point)}
+        return {term: values[term] for term in self.terms}
+
+
+def _effective(age: Floats, taken_back: Floats) -> Floats:
+    # After a share of 1 the age is 0, where the derivatives can be infinite.
+    return np.maximum(age - taken_back, np.maximum(1e-30 * taken_back, 1e-100))

@@ -14,6 +14,7 @@ from fsc._fitting.cost_fit import CostData
 from fsc._fitting.samples import Sample
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
+from fsc._model.same_reading import read_alike
 from fsc._process.copula import partner_level
 from fsc._process.estimates import Z95
 from fsc._process.event_types import kind_of_events
@@ -85,7 +86,7 @@ def intensity_curve(model: Model, profile: pd.DataFrame | None, part: str) -> pd
     if part not in parts:
         raise ModelError(f"The model has no '{part}' intensity. {choices(part, parts)}")
     own = parts[part]
-    interval = model.pm_interval if own.wear.kappa and model.pm_interval else np.inf
+    interval = model.pm_interval if own.wear.visits_help and model.pm_interval else np.inf
     if model.training:
         until = min(model.training.oldest, _MOST_TEETH * interval)
     else:
@@ -93,11 +94,10 @@ def intensity_curve(model: Model, profile: pd.DataFrame | None, part: str) -> pd
     visits = np.r_[0.0, np.arange(interval, until, interval)] if interval < until else np.zeros(1)
     steps = np.linspace(1e-3, 1, max(160 // len(visits), 12))
     age = (visits[:, None] + np.diff(visits, append=until)[:, None] * steps).ravel()
-    visit_age = np.repeat(visits, len(steps))
 
-    def rate(of: Any, visit_age: Floats = visit_age) -> Floats:
+    def rate(of: Any, interval: float = interval) -> Floats:
         risk = 1.0 if profile is None else of.relative_risk(profile)[0]
-        return np.maximum(risk * of.wear.hazard(age, visit_age), 1e-300)
+        return np.maximum(risk * of.wear.without_failure(age, interval)[0], 1e-300)
 
     fitted, variance = rate(own), np.zeros(len(age))
     for step in own.estimates.directions():
@@ -112,7 +112,7 @@ def intensity_curve(model: Model, profile: pd.DataFrame | None, part: str) -> pd
             "rate": fitted,
             "low": fitted * np.exp(-margin),
             "high": fitted * high,
-            "unmaintained": rate(own, 0 * visit_age),
+            "unmaintained": rate(own, np.inf),
         }
     )
 
@@ -212,7 +212,10 @@ def cost_fit(model: Model, fleet: Fleet, label: str, *, ax: Axes | None = None) 
 
 
 def cost_data(model: Model, fleet: Fleet) -> CostData:
-    return CostData(fleet, model.process.kinds, {}, model.process.cost_variables)
+    process = model.process
+    return CostData(
+        read_alike(model, fleet), process.kinds, {}, process.cost_variables, model.money
+    )
 
 
 def positive_costs(model: Model, data: CostData, name: str) -> Sample:

@@ -44,7 +44,8 @@ def _rate_charts(model: Model, typical: Typical) -> Iterator[Chart]:
     for part, own in ("minor", model.process.minor), ("catastrophic", model.process.catastrophic):
         if own:
             how = "The typical machine's rate as it ages, with a band for its uncertainty"
-            teeth = own.wear.kappa and model.pm_interval
+            how += ", until its first repair" * own.maintenance.repairs_help
+            teeth = own.wear.visits_help and model.pm_interval
             yield Chart(
                 f"The rate of {part} failures",
                 f"{how}; each drop is a visit at the fleet's usual interval."
