@@ -130,7 +130,7 @@ def _write_documents(result: Result, stage: Path, command: str | None) -> None:
     # Imported here: Matplotlib alone takes longer to load than a small fleet takes to price.
     if isinstance(result, PriceList):
         from fsc._report.pages.price_page import price_page
-        from fsc._report.workbook import write_workbook
+        from fsc._report.workbooks.price_workbook import write_workbook
 
         typical = Typical(result)
         page = price_page(result, typical, command)
