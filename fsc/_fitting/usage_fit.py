@@ -72,8 +72,8 @@ class Exponent:
 
 def estimate_exponent(fit_at: Callable[[float], Fits], *, robust: bool) -> Exponent | None:
     """Climb parabolas through the profile, a standard error to each side. None if it is flat."""
-    value, step = 0.5, 0.5
-    for _ in range(8):
+    value, step, move, reach = 0.5, 0.5, 0.0, 1.0
+    for _ in range(12):
         try:
             with collect(silent=True):
                 below, middle, above = (fit_at(value + side * step) for side in (-1, 0, 1))
@@ -87,7 +87,9 @@ def estimate_exponent(fit_at: Callable[[float], Fits], *, robust: bool) -> Expon
         if abs(slope) + abs(information) < 1e-3:
             return None
         error = information**-0.5 if information > 0 else np.inf
-        move = float(np.clip(slope * error**2, -1, 1))
+        if slope * move < 0:  # The last move overshot: far from its top the profile is no parabola.
+            reach = max(abs(move) / 2, 0.05)
+        move = float(np.clip(slope * error**2, -reach, reach))
         is_smooth = all(baseline_class(part.baseline).smooth for part, _ in middle)
         wanted = float(np.clip(error, 0 if is_smooth else _JAGGED_STEP, _LARGEST_ERROR))
         value += move

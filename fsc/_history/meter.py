@@ -20,7 +20,7 @@ from fsc._words import counted
 
 # A meter jumps if it gains more than this many times its usual rate, and one usual step besides.
 _JUMP = 4.0
-_IN_LINE = 0.3  # A step within this of the usual rate, in logs, is an ordinary one.
+_IN_LINE = 0.3  # Rates within this of each other, in logs, agree.
 _PASSES = 3
 
 
@@ -148,17 +148,26 @@ def _slips(series: _Series, usual: Floats, from_new: Bools) -> Bools:
     # The other reading of the facts: the meter was replaced, and the step that rises is true.
     rising = np.where(gain < 0, oddness(next_gain, next_length), oddness(gain, length))
     suspect = ((gain < 0) | (next_gain < 0)) & (~first | from_new)
-    suspect |= first & from_new & (gain * _JUMP < usual * length) & (without < _IN_LINE)
     score = np.where(suspect & ~run_ends(first) & (without < rising), without, np.inf)
-    # With no earlier reading and no known age, the two readings that follow must outvote it.
-    is_odd = (next_gain < 0) | (next_gain > _JUMP * usual * next_length)
-    is_old_meter = np.roll(series.value, -1) > _JUMP * usual * next_length
-    then_steady = np.roll(oddness(gain, length), -2) < np.log(_JUMP)
-    has_two_more = ~np.roll(first, -1) & ~np.roll(first, -2)
-    score[first & ~from_new & is_odd & is_old_meter & then_steady & has_two_more] = 0.0
+    score[_outvoted(series, usual, from_new)] = 0.0
     # A fall casts doubt on the readings at both its ends: only the likelier one goes.
     before, after = np.where(first, np.inf, np.roll(score, 1)), np.roll(score, -1)
     return (score < before) & (score <= after)
+
+
+def _outvoted(series: _Series, usual: Floats, from_new: Bools) -> Bools:
+    """First readings, which have no earlier neighbour, where the next two speak against them."""
+    first, length, gain = series.steps()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rate, so_far = np.log(gain / length), np.log(series.value / series.age)
+        second, third, far = np.roll(rate, -1), np.roll(rate, -2), np.log(_JUMP)
+        # The next two lie on a line from new, and this one far off it.
+        off_line = (abs(np.roll(so_far, -1) - third) < _IN_LINE) & (abs(so_far - third) > far)
+        # With no known age: the step from it is odd, and the next reading is of no new meter.
+        is_odd = ~(second - np.log(usual) < far) & (abs(third - np.log(usual)) < far)
+    is_old_meter = np.roll(series.value, -1) > _JUMP * usual * np.roll(length, -1)
+    has_two_more = ~np.roll(first, -1) & ~np.roll(first, -2) & (series.value > 0)
+    return first & has_two_more & np.where(from_new, off_line, is_odd & is_old_meter)
 
 
 def question_falling_ages(rows: Rows, columns: Columns) -> None:
