@@ -1,6 +1,9 @@
 # The public interface. __init__.py reads this file, and loads each name on first use.
 
 from . import plots as plots
+from ._book.explanation import Explanation as Explanation
+from ._book.valuation import Valuation as Valuation
+from ._book.valuation import book as book
 from ._cli.python_settings import load_config as load_config
 from ._contracts.contract import Contract as Contract
 from ._crosscheck.check import crosscheck as crosscheck
@@ -38,6 +41,7 @@ from ._pricing.portfolio import portfolio_risk as portfolio_risk
 from ._pricing.quotes import cost_distribution as cost_distribution
 from ._pricing.quotes import quote as quote
 from ._pricing.quotes import tariff as tariff
+from ._report.explain import explain as explain
 from ._report.price_list import PriceList as PriceList
 from ._report.price_list import price as price
 from ._report.rating import rating_table as rating_table

@@ -4,6 +4,14 @@ Every function takes ``ax=``, draws on it (or on a new figure) and returns it. N
 Matplotlib's global settings.
 """
 
+from fsc._report.charts.book_charts import (
+    earning_curve,
+    explanation,
+    forecast,
+    forecast_by_type,
+    price_changes,
+    provision,
+)
 from fsc._report.charts.data_charts import failure_frequency, timelines
 from fsc._report.charts.diagnostic_charts import (
     actual_by_age,
@@ -50,7 +58,11 @@ __all__ = [
     "development",
     "dispersion",
     "double_lift",
+    "earning_curve",
+    "explanation",
     "failure_frequency",
+    "forecast",
+    "forecast_by_type",
     "intensity",
     "lorenz",
     "loss_ratios",
@@ -58,6 +70,8 @@ __all__ = [
     "monitor",
     "ordered_lorenz",
     "price_by_duration",
+    "price_changes",
+    "provision",
     "quantiles",
     "quotes",
     "relativities",

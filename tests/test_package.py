@@ -16,7 +16,7 @@ SOURCES = sorted(ROOT.rglob("*.py"))
 LAYERS = (
     *("_tables", "_formulas", "_history", "_process", "_model", "_fitting", "_contracts"),
     *("_engines", "_simulation", "_pricing", "_evaluation", "_diagnostics"),
-    *("_crosscheck", "_report", "plots.py", "_cli", "__main__.py"),
+    *("_book", "_crosscheck", "_report", "plots.py", "_cli", "__main__.py"),
 )
 INTERNAL = ("Model.process", "Model.training")
 

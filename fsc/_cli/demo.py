@@ -1,11 +1,13 @@
 """A simulated forklift fleet to try fsc on."""
 
+import numpy as np
 import pandas as pd
 
 from fsc._model.handwritten import make_model
 from fsc._simulation.simulate import simulate
 
-ARGUMENTS = ("--auto", "--duration", "3")
+ARGUMENTS = ("--auto", "--duration", "3", "--principle", "expected-value", "--loading", "0.15")
+_TODAY = pd.Timestamp("2025-12-31")
 
 
 def demo_log() -> pd.DataFrame:
@@ -47,3 +49,31 @@ def demo_log() -> pd.DataFrame:
     log = simulate(model, 1200, seed=1, observation=lambda rng, size: rng.uniform(2, 8, size))
     log["machine"] = [f"FL-{number:04d}" for number in log["machine"]]
     return log.round({"time": 6, "cost": 2}).rename(columns={"time": "years"})
+
+
+def demo_book(log: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same log with dates, and a contract on most machines at a simple list price."""
+    machines = log.groupby("machine").last()
+    born = _TODAY - _days(machines["years"])
+    dates = born[log["machine"]].to_numpy() + _days(log["years"])
+    opening = machines[["site", "shifts"]].assign(date=born, event="commissioned").reset_index()
+    dated = pd.concat([opening, log.drop(columns="years").assign(date=dates)])
+    dated = dated.sort_values("machine", kind="stable")
+    rng = np.random.default_rng(2)
+    sold = machines[(rng.random(len(machines)) < 0.8) & (machines["years"] < 7)]
+    start = _TODAY - _days(pd.Series(rng.uniform(-0.25, 2, len(sold)), sold.index))
+    duration, age = rng.choice([3, 4], len(sold)), (start - born[sold.index]).dt.days / 365.25
+    contracts = pd.DataFrame(
+        {
+            "contract": [f"C-{number:04d}" for number in range(1, len(sold) + 1)],
+            "machine": sold.index,
+            "start": start,
+            "duration": duration,
+            "fee": (duration * (1100 + 330 * sold["shifts"] + 110 * age)).round(-1),
+        }
+    )
+    return dated[["machine", "date", "event", "cost", "site", "shifts"]], contracts
+
+
+def _days(years: pd.Series) -> pd.Series:
+    return pd.to_timedelta((years * 365.25).round(), "D")

@@ -11,7 +11,7 @@ _ALL = "fsc.help_all"
 _FEW = 16
 _EVERYDAY = (
     *("config", "product", "duration", "auto", "failures", "deductible"),
-    *("machines", "age", "output", "form"),
+    *("machines", "age", "output", "form", "contracts", "as_of", "earning"),
 )
 _EVERYDAY_WITH_A_LOG = ("time_col", "maintenance", "observed_until")
 _RARE = ("at", "no_report", "bins")

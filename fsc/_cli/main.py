@@ -7,6 +7,7 @@ from importlib.resources import files
 import click
 
 from fsc import __version__
+from fsc._cli.book_commands import book, explain
 from fsc._cli.checking_commands import crosscheck, export
 from fsc._cli.init_command import init
 from fsc._cli.judging_commands import backtest, evaluate
@@ -33,7 +34,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         *(demo, init, price, check, fit, quote, portfolio, optimize),
-        *(simulate, backtest, evaluate, monitor, crosscheck, export, r),
+        *(simulate, backtest, evaluate, book, monitor, explain, crosscheck, export, r),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="To start: 'fsc demo' prices an example fleet, and 'fsc init LOG' sets up your own.",

@@ -2,16 +2,16 @@
 
 import glob
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import click
 
 from fsc._cli.options import Written, flag, is_path, is_switch, takes_several, warn_of_repeat
 from fsc._cli.settings_file import SettingsFile
 from fsc._errors import DataError
-from fsc._notes import Note
+from fsc._notes import Note, collect
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Invocation:
     command: click.Command
     written: Written
     notes: Sequence[Note] = ()
+    products: Mapping[str, Written] = field(default_factory=dict)  # As --product would give each.
 
     KEY = "fsc.invocation"
 
@@ -59,13 +60,17 @@ def read_arguments(ctx: click.Context, arguments: list[str]) -> Invocation | Non
     parameters = {str(parameter.name): parameter for parameter in command.params}
     written = {name: _last(ctx, parameters[name], values) for name, values in written.items()}
     (path,), (product,) = written.get("config", [None]), written.get("product", [None])
+    products = {}
     if path is not None:
         commands = getattr(ctx.find_root().command, "commands", {command.name: command})
         settings = SettingsFile(str(path), commands)
+        with collect(silent=True):
+            products = {name: settings.under(command, written, name) for name in settings.products}
         written = settings.under(command, written, None if product is None else str(product))
     elif product is not None:
         raise DataError("--product names a part of a settings file. Give that with --config.")
-    return Invocation(command, {n: expand_paths(parameters[n], v) for n, v in written.items()})
+    written = {name: expand_paths(parameters[name], values) for name, values in written.items()}
+    return Invocation(command, written, products=products)
 
 
 def _as_written(command: click.Command, arguments: list[str]) -> Written | None:

@@ -4,7 +4,8 @@ import shlex
 from pathlib import Path
 
 import fsc
-from fsc._cli.contract_options import AT, CONTRACT, RISK, make_contract
+from fsc._cli.book_commands import book
+from fsc._cli.contract_options import AT, CONTRACT, RISK, WHICH, make_contract
 from fsc._cli.model_options import MODEL, fit_model
 from fsc._cli.options import (
     FORMAT,
@@ -12,6 +13,7 @@ from fsc._cli.options import (
     REPORT,
     Options,
 )
+from fsc._cli.parsing import Invocation
 from fsc._cli.reading_options import FILE, LOG, log_argument, read_log
 from fsc._cli.run_record import record_of_run
 from fsc._cli.running import command
@@ -23,22 +25,27 @@ from fsc._cli.steps import output, write_result, write_table
 @REPORT
 @command("fsc demo", settings=False)
 def demo(screen: Screen, options: Options) -> None:
-    """Write an example log and price it."""
-    from fsc._cli.demo import ARGUMENTS, demo_log
+    """Write an example log, price it, and value a book of contracts."""
+    from fsc._cli.demo import ARGUMENTS, demo_book, demo_log
 
-    log, path = demo_log(), Path(options["output"], "forklifts.csv")
-    write_table(log, path)
-    arguments = ["price", str(path), *ARGUMENTS, "-o", options["output"]]
-    arguments += ["--no-report"] * options["no_report"]
-    screen.say(f"Simulated the service history of {log['machine'].nunique():,} forklifts. Running")
-    screen.say(f"  {shlex.join(['fsc', *arguments])}\n", style="bold")
-    with price.make_context("price", arguments[1:], obj=arguments) as context:
-        price.invoke(context)
+    log, folder = demo_log(), Path(options["output"])
+    paths = [str(folder / name) for name in ("forklifts.csv", "dated.csv", "contracts.csv")]
+    for table, path in zip((log, *demo_book(log)), paths, strict=True):
+        write_table(table, path)
+    screen.say(f"Simulated the service history of {log['machine'].nunique():,} forklifts.")
+    of_book = [str(folder / "model.json"), "--events", paths[1], "--contracts", paths[2]]
+    of_book += ["--period", "quarter", "--by", "site", "-o", str(folder / "book")]
+    for step, given in (price, [paths[0], *ARGUMENTS, "-o", str(folder)]), (book, of_book):
+        arguments = [str(step.name), *given, *["--no-report"] * options["no_report"]]
+        screen.say(f"\nRunning  {shlex.join(['fsc', *arguments])}\n", style="bold")
+        with step.make_context(step.name, arguments[1:], obj=arguments) as context:
+            step.invoke(context)
 
 
 @output("DIR", "Where to write the results.", required=True)
 @REPORT
 @AT
+@WHICH.only("by_type")
 @CONTRACT
 @MODEL
 @RISK
@@ -58,8 +65,14 @@ def price(screen: Screen, options: Options) -> None:
     record = record_of_run(Path(options["output"]))
     contract, fleet = make_contract(options), read_log(options)
     model = fit_model(options, fleet)
-    settings = AT.given(options) | RISK.given(options) | PARALLEL.given(options)
-    result = fsc.price(model, contract, fleet, **settings)
+    settings = (
+        AT.given(options) | WHICH.given(options) | RISK.given(options) | PARALLEL.given(options)
+    )
+    products = {
+        name: make_contract({"duration": contract.duration} | CONTRACT.parsed(own))
+        for name, own in Invocation.current().products.items()
+    }
+    result = fsc.price(model, contract, fleet, products=products, **settings)
     paths = write_result(result, options, record)
     summaries.show_fleet(screen, fleet)
     summaries.show_account(screen, fleet)

@@ -87,7 +87,9 @@ def quote(screen: Screen, options: Options) -> None:
         return
     if "premium" not in table and table["price"].notna().any():
         note("These are expected costs, with no loading. Add one with --principle and --loading.")
-    screen.result(table)
+    from fsc._report.text import selling_order
+
+    screen.result(selling_order(table) if screen.form == "table" else table)
 
 
 @EVENTS

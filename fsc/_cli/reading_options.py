@@ -52,6 +52,7 @@ LOG = OptionGroup(
     choice("--order-cost", "lines total", "Each line has its own cost, or repeats the order's."),
     option("--count-col", "NAME", "How many events the row stands for."),
     option("--currency-col", "NAME", "The currency of the row's costs, or 'none'."),
+    option("--currency", "NAME", "What reports call the currency, such as EUR."),
     pairs("--exchange", "CODE=RATE", "Multiply this currency's amounts. Repeatable.", float),
     option("--meter-col", "NAME", "Hours or kilometres so far, beside the dates."),
     option("--reported-col", "NAME", "When the event entered the log."),

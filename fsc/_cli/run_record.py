@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from fsc import __version__
+from fsc._cli.contract_options import CONTRACT
 from fsc._cli.parsing import Invocation
-from fsc._cli.settings_text import comment, setting
+from fsc._cli.settings_text import comment, quoted, setting
 from fsc._errors import OutputError
 from fsc._notes import note, warn
 from fsc._output import is_input
@@ -59,4 +60,13 @@ def _text(run: Invocation, folder: Path) -> str:
     lines += sections.pop("Options")
     for heading, settings in sections.items():
         lines += ["", comment(heading), *settings]
-    return "\n".join([*lines, "", "[price]", 'output = "."', ""])
+    lines += ["", "[price]", 'output = "."']
+    for name, written in run.products.items():
+        lines += ["", f"[products.{quoted(name)}]"]
+        written = {"duration": run.written["duration"]} | written
+        for parameter in CONTRACT.options:
+            if (values := written.get(str(parameter.name), ())) != run.written.get(
+                str(parameter.name), ()
+            ):
+                lines.append(setting(parameter, values, folder))
+    return "\n".join([*lines, ""])

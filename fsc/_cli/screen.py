@@ -19,7 +19,17 @@ if TYPE_CHECKING:
 _MOST_ROWS = 500
 _LONG_WORK, _LONG_WAIT = 2.0, 5.0  # Seconds of computing, and on the clock.
 _MONEY = ("price", "cost", "premium", "fee", "saving", "sd", "var_", "tvar_", "mean")
-_MONEY_TOO = ("risk_loading", "expenses", "commission", "provision", "change")
+_MONEY_TOO = (
+    "shortfall",
+    "change",
+    "old",
+    "new",
+    "risk_loading",
+    "expenses",
+    "commission",
+    "provision",
+    "change",
+)
 
 
 class Screen:

@@ -118,7 +118,8 @@ class SettingsFile:
                     f"{self.path} has no product '{name}'. {choices(name, self.products)}"
                 )
             return self.products[found]
-        if not self.products or not any(item.name == "duration" for item in command.params):
+        has_terms = any(item.name == "duration" for item in command.params)
+        if not (self.products and has_terms) or command.name == "book":  # Its rows name theirs.
             return {}
         names = listed(list(self.products), 30)
         if {"duration", "durations"} & rest.keys():
@@ -244,6 +245,8 @@ def _suits(command: click.Command, name: str, values: tuple[str | bool, ...]) ->
 
 
 def _as_texts(parameter: click.Parameter, value: object) -> tuple[str | bool, ...]:
+    if value == [] and parameter.metavar != "FORMULA":  # Unsets what a lower level says.
+        return ()
     if is_switch(parameter):
         if not isinstance(value, bool):
             raise click.BadParameter("Write true or false, without quotes.")

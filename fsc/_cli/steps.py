@@ -15,6 +15,8 @@ from fsc._work import busy
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fsc._report.results import Result
+
 model_argument = click.argument("model")
 
 
@@ -27,7 +29,7 @@ def load_model(options: Options) -> "fsc.Model":
 
 
 def write_result(
-    result: "fsc.PriceList | fsc.Evaluation | fsc.Monitor",
+    result: "Result",
     options: Options,
     texts: Mapping[str, str] | None = None,
 ) -> list[Path]:

@@ -2,7 +2,10 @@
 
 import shlex
 
+import pandas as pd
+
 from fsc._cli.screen import Screen
+from fsc._engines.cash_flows import COUNT_COLUMNS
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
 from fsc._report.price_list import PriceList
@@ -10,6 +13,7 @@ from fsc._report.text import COST_PARTS, TimeUnit
 from fsc._words import amount, counted, listed
 
 _PROFILES_SHOWN = 12
+_HEADERS = {"price": "expected cost", "price_low": "cost, low", "price_high": "cost, high"}
 
 
 def show_fleet(screen: Screen, fleet: Fleet) -> None:
@@ -42,39 +46,46 @@ def suggest_factors(screen: Screen, fleet: Fleet) -> None:
 
 
 def show_prices(screen: Screen, result: PriceList) -> None:
-    tariff, quotes, contract = result.tariff, result.quotes, result.contract
-    factors = list(tariff.columns[: tariff.columns.get_loc("price")])
-    has_price = tariff["price"].notna().all()
+    tariff, quotes, contract = result._new_machines, result._in_service, result.contract
+    factors, has_price = result.model.process.covariates, tariff["price"].notna().all()
     order = "price" if has_price else "minor_failures"
-    shown = ["price", "price_low", "price_high", "premium"] if has_price else []
-    shown += ["pm_visits"] + ["minor_failures", "catastrophic_failures"] * (not has_price)
+    shown = ["premium", "price", "price_low", "price_high"] if has_price else []
+    shown += ["pm_visits"]
+    if not has_price:
+        shown += ["covered_failures"] if contract.cover else COUNT_COLUMNS
     ranked = tariff.sort_values(order, kind="stable")
     title = "Tariff for a new machine"
     if len(ranked) > _PROFILES_SHOWN:
         ranked = ranked.iloc[[0, 1, 2, -3, -2, -1]]
         title += f": the lowest and highest of {len(tariff):,} profiles"
-    screen.table(ranked[[*factors, *(name for name in shown if name in tariff)]], title)
+    table = ranked[[*factors, *(name for name in shown if name in tariff)]]
+    screen.table(table.rename(columns=_HEADERS), title)
 
     length = TimeUnit(result.fleet._log.time_unit).span(contract.duration)
     screen.say("\nSummary", style="bold")
     if not has_price:
-        failures = (quotes["minor_failures"] + quotes["catastrophic_failures"]).sum()
+        failures = quotes.get("covered_failures", quotes[list(COUNT_COLUMNS)]).to_numpy().sum()
         screen.say(
-            f"Over {length}, the fleet can expect {failures:,.1f} failures. The log "
+            f"Over {length}, the {counted(len(quotes), 'machine')} in service can expect "
+            f"{failures:,.1f}{' covered' * ('covered_failures' in quotes)} failures. The log "
             "has no costs, so there is no price: give them with --unit-cost LABEL=AMOUNT."
         )
         return
-    low, high = ranked.iloc[0], ranked.iloc[-1]
-    opening = f"A contract for {length} on a new machine breaks even at {amount(low['price'])}"
+    opening, low = f"A contract for {length} on a new machine", ranked.iloc[0]
+    depends = f", depending on {listed(factors)}" * (len(tariff) > 1)
+    if "premium" in tariff:
+        screen.say(f"{opening} sells for {_span(tariff['premium'])}{depends}.")
+        opening, depends = "It", ""
     if len(tariff) == 1:
-        interval = f"{amount(low['price_low'])} to {amount(low['price_high'])}"
-        screen.say(f"{opening} (95% interval {interval}).")
-    else:
-        screen.say(f"{opening} to {amount(high['price'])}, depending on {listed(factors)}.")
-    total = quotes["price"].sum()
+        depends = f" (95% interval {amount(low['price_low'])} to {amount(low['price_high'])})"
+    screen.say(f"{opening} has an expected cost of {_span(tariff['price'])}{depends}.")
+    total, fleet = quotes["price"].sum(), f"the {counted(len(quotes), 'machine')} in service"
+    premiums = (
+        f"premiums total {amount(quotes['premium'].sum())} and the " if "premium" in quotes else ""
+    )
     screen.say(
-        f"For the {counted(len(quotes), 'machine')} in the log, as they stand today, it comes to "
-        f"{amount(total)} in all, or {amount(total / len(quotes))} each on average."
+        f"For {fleet}, as they stand today, the {premiums}expected cost is {amount(total)} in all, "
+        f"or {amount(total / max(len(quotes), 1))} each on average."
     )
     shares = [
         f"{quotes[c].sum() / total:.0%} {n.lower()}"
@@ -83,11 +94,13 @@ def show_prices(screen: Screen, result: PriceList) -> None:
     ]
     if len(shares) > 1:
         screen.say(f"That is {', '.join(shares[:-1])} and {shares[-1]}.")
-    if "premium" in quotes:
-        screen.say(
-            f"With loading and charges, the premiums total {amount(quotes['premium'].sum())}."
-        )
+    if "premium" not in quotes:
+        screen.say("There is no loading. Add one with --principle and --loading.")
     if result.warnings:
         screen.say(
             f"Before using these prices, see {counted(len(result.warnings), 'warning')} above."
         )
+
+
+def _span(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys(map(amount, (values.min(), values.max()))))

@@ -22,7 +22,7 @@ from fsc._contracts.machines_to_quote import (
 from fsc._contracts.possibilities import draw_cases
 from fsc._contracts.terms import Terms
 from fsc._contracts.unknowns import possible_machines
-from fsc._contracts.visit_terms import snapped, stated_intervals, visit_schedules
+from fsc._contracts.visit_terms import SNAP_TO, snapped, stated_intervals, visit_schedules
 from fsc._errors import ContractError, ModelError
 from fsc._model.model import Model
 from fsc._notes import note, warn
@@ -154,7 +154,7 @@ def make_book(
     """
     contract, process, own = contract_for(model, contract), model.process, own or {}
     size = len(quoted)
-    defaults = {name: getattr(contract, name) for name in ROW_TERMS}
+    defaults = {name: getattr(contract, name) for name in ROW_TERMS} | {SNAP_TO: None}
     columns = {}
     for name, default in (defaults | stated_intervals(process, contract)).items():
         values = np.asarray(own.get(name, np.full(size, np.nan)), dtype=float)

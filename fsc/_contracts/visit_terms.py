@@ -22,6 +22,7 @@ from fsc._process.visits import Schedule
 from fsc._words import choices, counted, find
 
 _SNAP = 0.02
+SNAP_TO = "whole_duration"  # The column for a contract that is under way; else NaN.
 
 
 def snapped(usual: Floats, duration: Floats) -> Floats:
@@ -186,8 +187,9 @@ def _interval(
     if np.isnan(np.fmin(usual, by_usage)[by_default]).any():
         raise ContractError("The model has no usual visit interval. Give --pm-interval.")
     as_they_happen = by_default & np.isnan(by_usage)
-    even = np.where(as_they_happen * service.spread > 0, usual, snapped(usual, terms["duration"]))
-    if (moved := by_default & ~np.isclose(even, usual, rtol=1e-9, atol=0, equal_nan=True)).any():
+    duration = np.fmax(terms[SNAP_TO], terms["duration"])
+    even = np.where(as_they_happen * service.spread > 0, usual, snapped(usual, duration))
+    if (moved := by_default & ~np.isclose(even, usual, rtol=1e-3, atol=0, equal_nan=True)).any():
         first = moved.argmax()
         note(
             f"The fleet's visit interval {usual[first]:.6g} is within 2% of {even[first]:.6g}, "

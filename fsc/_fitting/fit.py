@@ -109,6 +109,7 @@ def fit(
         >>> model.fit_statistics["model"][0]
         'linear ~ x1 + x2 + x3 + x4'
     """
+    options = {name: value for name, value in locals().items() if name not in ("fleet", "n_jobs")}
     if not isinstance(fleet, Fleet):
         raise DataError("fit takes a Fleet. Read the log first: fsc.fit(fsc.read_events(...)).")
     _check_options(auto, baseline, drift_floor, min_type_count)
@@ -156,7 +157,7 @@ def fit(
             process = chooser.rated(process, DRIFT_FLOOR if drift_floor is None else drift_floor)
         training = describe_training(fleet, robust, unit_costs)
     said = tuple(dict.fromkeys((*fleet._notes, *notes)))
-    return Model(process, training, tuple(job.steps), said, money=fitted.money)
+    return Model(process, training, tuple(job.steps), said, fitted.money, options)
 
 
 def _history_labels(formulas: Sequence[Formula]) -> list[str]:

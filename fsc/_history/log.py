@@ -104,6 +104,7 @@ class Log:
     # machine's age when the log was taken, which is never before its end.
     reported: Floats | None = None
     exported: Floats | None = None
+    currency: str | None = None  # Of the costs, if the file or the user says.
     files: tuple[Path, ...] = ()  # Every file that was read, so that no result replaces one.
 
     def dates(self, ages: Floats, machines: Ints | slice = slice(None)) -> np.ndarray:

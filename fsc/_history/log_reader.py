@@ -20,7 +20,13 @@ from fsc._history.machine_table import (
     read_listing,
 )
 from fsc._history.meter import question_falling_ages, read_meter
-from fsc._history.money import check_amounts, checked_rates, question_other_costs, read_amounts
+from fsc._history.money import (
+    check_amounts,
+    checked_rates,
+    currency_of,
+    question_other_costs,
+    read_amounts,
+)
 from fsc._history.observation import observe
 from fsc._history.reports import read_reports, reported_ages
 from fsc._history.request import Request, each_source, several
@@ -84,6 +90,7 @@ def read_log(source: Sources, request: Request) -> Log:
         meter=read_meter(table, columns.meter) if columns.meter else None,
         reported=reported,
         exported=exported,
+        currency=request.currency or currency_of(rows.amounts, request.exchange or {}),
         files=_files(source, request),
     )
     if columns.count:

@@ -1,6 +1,6 @@
 """What each row of a log cost: its cost columns, added up in one currency."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,6 +118,18 @@ def check_amounts(table: Table, amounts: list[Amounts], rates: Mapping[str, floa
     note(f"The cost is the sum of {listed(names)}; a blank beside an amount is zero.")
     if totals := [name for name in names if is_total(name)]:
         warn(f"'{totals[0]}' is added to the other costs. If it includes them, give it alone.")
+
+
+def currency_of(amounts: Sequence[Amounts], rates: Mapping[str, float]) -> str | None:
+    """The currency that the costs end up in, if the file shows it."""
+    signs = {
+        str(sign)
+        for a in amounts
+        if a.currency is not None
+        for sign in a.currency.unique().dropna()
+    }
+    own = [sign for sign in sorted(signs) if rates.get(_code(sign, rates), 1) == 1]
+    return own[-1] if len(different_currencies(own)) == 1 else None
 
 
 def _agree(ours: Floats, theirs: Floats) -> bool:

@@ -21,6 +21,7 @@ def read_events(
     order_col: str | None = None,
     count_col: str | None = None,
     currency_col: str | None = None,
+    currency: str | None = None,
     meter_col: str | None = None,
     reported_col: str | None = None,
     maintenance: LabelOption = None,
@@ -66,6 +67,7 @@ def read_events(
         order_col: The work order. Its rows are one event, at its first time.
         count_col: How many events the row stands for. Its cost is their total.
         currency_col: The currency of the row's costs; found by its usual names unless given.
+        currency: What reports call the currency of the costs, where the file does not show it.
         meter_col: The machine's hours or kilometres so far, beside its dates.
         reported_col: When the event entered the log.
         maintenance: Labels of visits; by default ``m``, ``pm`` and ``maintenance``.

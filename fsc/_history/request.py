@@ -42,6 +42,7 @@ class Request:
     order_col: str | None = None
     count_col: str | None = None
     currency_col: str | None = None
+    currency: str | None = None
     meter_col: str | None = None
     reported_col: str | None = None
     maintenance: LabelOption = None

@@ -48,6 +48,7 @@ class Model(Noted):
     _steps: tuple[Step, ...] = ()
     _notes: tuple[Note, ...] = field(default=())
     money: Money | None = None  # Set if past costs were brought to the money of the last day.
+    _options: Mapping[str, object] | None = None  # Of ``fit``, to repeat it. No file holds them.
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -129,7 +130,7 @@ class Model(Noted):
                 p_values={j: item for j, item in estimates.p_values.items() if j != i},
             )
             process = process.with_estimates(name, estimates)
-        return replace(self, process=process)
+        return replace(self, process=process, _options=None)
 
     def statsmodels_results(self, part: str) -> "ResultsWrapper":
         """One of the model's regressions as statsmodels fits it, for residuals, tests and plots.

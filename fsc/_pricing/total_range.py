@@ -14,6 +14,7 @@ from fsc._history.log import Role
 from fsc._pricing.contract_limit import under_limit
 from fsc._pricing.uncertainty import Sensitivity
 from fsc._process.distributions import Gamma
+from fsc._process.process import Process
 
 _EVENTS_TO_SIMULATE = 3_000_000
 _FEWEST_PATHS, _MOST_PATHS = 2_000, 100_000
@@ -72,14 +73,19 @@ def shared_risk(book: Book, flows: CashFlows, seed: int) -> tuple[float, float]:
     """The standard deviations of the total from the parameters and from the calendar."""
     process, sensitivity = book.model.process, Sensitivity(book, flows, seed)
     parameters = np.sqrt(sum(shift.sum() ** 2 for shift in sensitivity.shifts(process)))
-    if process.rating is None:
-        return float(parameters), 0.0
     by_role = sensitivity.by_frequency()
     horizon = np.average(book.mean(book.cases.horizon), weights=by_role.sum(axis=1) + 1e-300)
+    return float(parameters), calendar_risk(process, by_role.sum(axis=0), float(horizon))
+
+
+def calendar_risk(process: Process, by_role: Floats, length: float, after: float = 0.0) -> float:
+    """The standard deviation that drift gives to costs in a stretch that begins ``after`` today."""
+    if process.rating is None:
+        return 0.0
     # The log shows the drift of minor failures. All else gets the floor, and moves with them.
     drift = np.full(len(ROLES), process.rating.floor**2)
-    drift[ROLES.index(Role.MINOR)] = process.rating.calendar_variance(float(horizon))
-    return float(parameters), float(by_role.sum(axis=0) @ np.sqrt(np.expm1(drift)))
+    drift[ROLES.index(Role.MINOR)] = process.rating.calendar_variance(length, after)
+    return float(by_role @ np.sqrt(np.expm1(drift)))
 
 
 def _chance(book: Book, price: Floats, events: float, seed: int) -> float:

@@ -65,12 +65,13 @@ class ExperienceRating:
         """The error of ``level``, in logs, beyond what the intensity's parameters hold."""
         return self.drift.level_variance if self.drift else 0.0
 
-    def calendar_variance(self, horizon: float) -> float:
-        """The variance, in logs, of the fleet's mean level over the coming ``horizon``."""
+    def calendar_variance(self, horizon: float, after: float = 0.0) -> float:
+        """The variance, in logs, of the fleet's mean level over a ``horizon`` from ``after`` on."""
         drift = (self.forecast or self).drift
         if drift is None or self.periods is None:
             return self.floor**2
-        return drift.variance_ahead(horizon / self.periods.length) + self.floor**2
+        walked = drift.step * after / self.periods.length
+        return drift.variance_ahead(horizon / self.periods.length) + walked + self.floor**2
 
     def to_json(self) -> Json:
         return asdict(self)

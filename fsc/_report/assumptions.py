@@ -140,8 +140,8 @@ def assumptions(model: Model, contract: Contract) -> list[str]:
         (True, "Machines will fail, and repairs will cost, as they did in the log."),
         (
             model.process.costs,
-            "A price is the expected cost of the covered events, in the currency of the data. It "
-            "holds no margin, expenses or commission.",
+            "The expected cost is that of the covered events, in the currency of the log. It "
+            "holds no margin, expenses or commission: a premium does.",
         ),
         (
             model.process.costs and not (contract.inflation or contract.discount_rate),

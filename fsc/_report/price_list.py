@@ -1,7 +1,7 @@
 """The main job's result: a tariff, a quote per machine, and what speaks against them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
@@ -22,6 +22,7 @@ from fsc._notes import Note, Noted, collect, warn
 from fsc._pricing.quotes import quote_table
 from fsc._pricing.risk_measures import Extras
 from fsc._report.rating import rating_table
+from fsc._report.text import selling_order
 from fsc._work import one_thread
 
 
@@ -45,6 +46,8 @@ class PriceList(Noted):
     quotes: pd.DataFrame
     diagnostics: Diagnostics
     _notes: tuple[Note, ...]
+    _products: Mapping[str, Contract] = field(default_factory=dict)
+    _seed: int = 0
 
     @cached_property
     def _rating(self) -> pd.DataFrame:
@@ -56,12 +59,23 @@ class PriceList(Noted):
         """The quotes that belong in a total."""
         return self.quotes[self.fleet._in_service]
 
+    @property
+    def _new_machines(self) -> pd.DataFrame:
+        """The tariff without the histories that no new machine has."""
+        flags = self.tariff[[item.name for item in self.model.process.histories]].sum(axis=1)
+        return self.tariff[flags == flags.min()]
+
     def __repr__(self) -> str:
         return f"<PriceList: {len(self.tariff):,} profiles, {len(self.quotes):,} quotes>"
 
     def _repr_html_(self) -> str:
         headline = f"{len(self.tariff):,} profiles in .tariff, {len(self.quotes):,} in .quotes"
-        return panel("PriceList", headline, {"A new machine": self.tariff}, self.warnings)
+        return panel(
+            "PriceList",
+            headline,
+            {"A new machine": selling_order(self._new_machines)},
+            self.warnings,
+        )
 
 
 @one_thread()
@@ -71,6 +85,7 @@ def price(
     fleet: Fleet,
     *,
     at: Mapping[str, ArrayLike] | None = None,
+    products: Mapping[str, Contract] | None = None,
     by_type: bool = False,
     ci: bool = False,
     risk: bool = False,
@@ -87,6 +102,7 @@ def price(
         contract: The terms.
         fleet: From ``read_events``.
         at: As for ``tariff``.
+        products: More terms, by name, for the workbook's sheet that quotes.
         ci: Give the quotes intervals too. The tariff always has them.
         by_type: This and the other arguments are those of ``quote``.
 
@@ -103,6 +119,7 @@ def price(
         raise DataError("price takes a Fleet from read_events. For a table of machines, use quote.")
     with collect() as notes:
         contract, fleet = contract_for(model, contract), read_alike(model, fleet)
+        others = {str(name): contract_for(model, own) for name, own in (products or {}).items()}
         extras = Extras(ci, risk, levels, at_price, paths, seed, n_jobs, by_type, per_usage=True)
         profiles = Quoted(profile_frame(model.process, at))
         prices = quote_table(make_book(model, contract, profiles), replace(extras, ci=True))
@@ -112,4 +129,4 @@ def price(
         for row in verdicts[~verdicts["ok"]].itertuples():
             warn(f"{row.verdict} {row.remedy}".strip())
     said = tuple(dict.fromkeys((*fleet._notes, *model._notes, *notes)))
-    return PriceList(model, contract, fleet, prices, quotes, diagnostics, said)
+    return PriceList(model, contract, fleet, prices, quotes, diagnostics, said, others, seed)

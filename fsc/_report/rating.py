@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from fsc._arrays import Floats, sum_by
 from fsc._errors import DataError, ModelError
 from fsc._formulas.design import Design, level_codes
 from fsc._formulas.formula import term_variables
+from fsc._formulas.history_terms import AGE
 from fsc._history.fleet import Fleet
 from fsc._model.model import Model
 from fsc._process.costs import Cost
@@ -46,15 +46,17 @@ def rating_table(model: Model, fleet: Fleet) -> pd.DataFrame:
     if not isinstance(fleet, Fleet):
         raise DataError("rating_table takes a Fleet. Read the log first, with fsc.read_events.")
     experience = Exposure(fleet, fleet_variables(model.process, fleet))
-    levels: dict[str, Sequence[Any]] = {
+    levels: dict[str, Sequence[str | float]] = {
         n: model.process.variables[n].tabulated for n in model.process.covariates
     }
     levels |= {item.name: range(item.cap + 1) for item in model.process.histories}
-    for name in model.process.covariates:
-        if (
-            model.process.variables[name].range is None
-        ):  # Refuses a level that the model has not seen.
-            level_codes(experience.profiles[name], levels[name], name)
+    if AGE in experience.profiles:
+        ages = np.quantile(experience.profiles[AGE], [0.1, 0.5, 0.9])
+        levels[AGE] = sorted({float(f"{age:.2g}") for age in ages})
+    for name, variable in model.process.variables.items():
+        if name in levels and variable.range is None and not variable.is_random:
+            # Refuses a level that the model has not seen.
+            level_codes(experience.profiles[name], variable.levels, name)
     tables = [
         _factor(part, names, levels, experience).assign(part=label)
         for label, part in model.process.parts.items()
@@ -91,7 +93,7 @@ def _linked(designs: list[Design]) -> Iterator[list[str]]:
 def _factor(
     part: Intensity | Cost,
     names: list[str],
-    levels: Mapping[str, Sequence[Any]],
+    levels: Mapping[str, Sequence[str | float]],
     experience: Exposure,
 ) -> pd.DataFrame:
     shape = [len(levels[name]) for name in names]
@@ -111,6 +113,8 @@ def _factor(
     margin = Z95 * np.sqrt(np.maximum(variance, 0))
 
     codes = [nearest_level(experience.profiles[name], levels[name]) for name in names]
+    is_listed = np.min(codes, axis=0) >= 0
+    cell = np.ravel_multi_index([code[is_listed] for code in codes], shape)
     table = pd.DataFrame(
         {
             "factor": factor,
@@ -118,7 +122,7 @@ def _factor(
             "relativity": np.exp(effect),
             "conf_low": np.exp(effect - margin),
             "conf_high": np.exp(np.minimum(effect + margin, 700)),
-            "exposure": sum_by(np.ravel_multi_index(codes, shape), experience.exposure, len(grid)),
+            "exposure": sum_by(cell, experience.exposure[is_listed], len(grid)),
         }
     )
     return table.iloc[[base, *np.delete(np.arange(len(grid)), base)]]
@@ -130,7 +134,7 @@ def _log_effect(part: Intensity | Cost, frame: pd.DataFrame) -> tuple[Floats, Fl
     first = len(part.terms) if isinstance(part, Intensity) else 1
     gradient = np.zeros((len(frame), len(part.estimates.names)))
     gradient[:, first : first + matrix.shape[1]] = matrix
-    effect = gradient @ part.estimates.values
+    effect = gradient @ part.estimates.values + part.design.offset(frame)
     if isinstance(part, Cost) and part.zero_design:
         zero, columns = part.zero_probability(frame), with_constant(part.zero_design, frame)
         gradient[:, -columns.shape[1] :] = -zero[:, None] * columns

@@ -5,18 +5,24 @@ from pathlib import Path
 
 import pandas as pd
 
+from fsc._book.explanation import Explanation
+from fsc._book.runs import TERMS_FILE, terms_text
+from fsc._book.valuation import Valuation
 from fsc._diagnostics.monitor import Monitor
 from fsc._errors import FscError
 from fsc._evaluation.evaluation import Evaluation
 from fsc._notes import warn
 from fsc._output import PathLike, expanded, protect, refuse_inputs, staged_folder
+from fsc._report.overview import Overview
 from fsc._report.price_list import PriceList
 from fsc._report.typical import Typical
 from fsc._tables.write import write_csv
 from fsc._work import one_thread
 
-PAGE, WORKBOOK = "report.html", "tariff.xlsx"
-Result = PriceList | Evaluation | Monitor
+PAGE = "report.html"
+Result = PriceList | Evaluation | Monitor | Valuation | Explanation
+_WORKBOOKS: dict[type, str] = {PriceList: "tariff.xlsx", Valuation: "book.xlsx"}
+_BOOK_TABLES = ("provision", "forecast", "forecast_by_type", "earning_curve")
 _MONITOR_TABLES = ("periods", "changes", "by_type", "by_factor")
 _EVALUATION_TABLES = (
     "contracts",
@@ -43,11 +49,11 @@ def write_results(
     """Write a result's files into a folder: all of them or, if anything fails, none.
 
     A price list gives ``model.json``, ``parameters.csv``, ``tariff.csv``, ``quotes.csv``,
-    ``report.html`` and ``tariff.xlsx``. The others give a CSV file for each of their tables, and
-    ``report.html``. Other files in the folder are left alone.
+    ``terms.json``, ``report.html`` and ``tariff.xlsx``. The others give a CSV file for each of
+    their tables and ``report.html``, and a book also ``book.xlsx``. Other files are left alone.
 
     Args:
-        result: From ``price``, ``backtest``, ``evaluate`` or ``monitor``.
+        result: From ``price``, ``backtest``, ``evaluate``, ``monitor``, ``book`` or ``explain``.
         folder: Made if it does not exist.
         report: False leaves out the page and the workbook.
         command: What made the result, for the report to quote.
@@ -78,8 +84,9 @@ def write_folder(
 ) -> list[Path]:
     """``write_results``, with more files by their names and texts."""
     tables, folder = _tables(result), expanded(folder)
-    documents = [PAGE, WORKBOOK] if isinstance(result, PriceList) else [PAGE]
-    names = ["model.json"] if isinstance(result, PriceList) else []
+    documents, names = [PAGE, *filter(None, [_WORKBOOKS.get(type(result))])], []
+    if isinstance(result, PriceList):
+        names, texts = ["model.json"], {TERMS_FILE: terms_text(result.contract), **texts}
     names += [*tables, *(documents if report else ()), *texts]
     with protect(*_sources(result)):
         refuse_inputs(*(folder / name for name in names))
@@ -103,7 +110,7 @@ def write_folder(
 
 def _sources(result: Result) -> Sequence[PathLike]:
     if isinstance(result, PriceList):
-        return getattr(result.fleet._log, "files", [result.fleet._log.source])
+        return result.fleet._log.files
     return getattr(result, "_files", ())
 
 
@@ -119,10 +126,14 @@ def _tables(result: Result) -> dict[str, pd.DataFrame]:
         return {f"{name}.csv": getattr(result, name) for name in _EVALUATION_TABLES}
     if isinstance(result, Monitor):
         return {f"{name}.csv": getattr(result, name) for name in _MONITOR_TABLES}
+    if isinstance(result, Valuation):
+        tables = {f"{name}.csv": getattr(result, name) for name in _BOOK_TABLES}
+        return tables | {"totals.csv": result._totals}
+    if isinstance(result, Explanation):
+        return {f"{name}.csv": getattr(result, name) for name in ("steps", "machines", "spread")}
     raise FscError(
-        "write_results takes the result of fsc.price, fsc.backtest, fsc.evaluate or fsc.monitor, "
-        "not "
-        f"{type(result).__name__}."
+        "write_results takes the result of fsc.price, fsc.backtest, fsc.evaluate, fsc.monitor, "
+        f"fsc.book or fsc.explain, not {type(result).__name__}."
     )
 
 
@@ -132,9 +143,19 @@ def _write_documents(result: Result, stage: Path, command: str | None) -> None:
         from fsc._report.pages.price_page import price_page
         from fsc._report.workbooks.price_workbook import write_workbook
 
-        typical = Typical(result)
-        page = price_page(result, typical, command)
-        write_workbook(result, typical, stage / WORKBOOK, command)
+        typical, overview = Typical(result), Overview.of(result)
+        page = price_page(result, typical, overview, command)
+        write_workbook(result, typical, overview, stage / _WORKBOOKS[PriceList], command)
+    elif isinstance(result, Valuation):
+        from fsc._report.pages.book_page import book_page
+        from fsc._report.workbooks.book_workbook import write_book_workbook
+
+        page = book_page(result, command)
+        write_book_workbook(result, stage / _WORKBOOKS[Valuation], command)
+    elif isinstance(result, Explanation):
+        from fsc._report.pages.explanation_page import explanation_page
+
+        page = explanation_page(result, command)
     elif isinstance(result, Monitor):
         from fsc._report.pages.monitor_page import monitor_page
 

@@ -20,8 +20,8 @@ class Driver:
     """A factor's cheapest and dearest level, with all else as for the typical machine."""
 
     name: str
-    low_level: Any
-    high_level: Any
+    low_level: str | float
+    high_level: str | float
     low: float
     high: float
 
@@ -34,6 +34,7 @@ class Typical:
 
     def __init__(self, prices: PriceList) -> None:
         model, tariff = prices.model, prices.tariff
+        self._factors = model.process.covariates
         self.has_costs = bool(model.process.costs)
         measure = tariff["price"] if self.has_costs else tariff[list(COUNT_COLUMNS)].sum(axis=1)
         self.measure: Floats = measure.to_numpy()
@@ -41,10 +42,11 @@ class Typical:
             [*model.process.covariates, *(item.name for item in model.process.histories)]
         ]
 
-        flags = self.profiles.iloc[:, len(model.process.covariates) :].sum(axis=1).to_numpy()
-        new = np.flatnonzero(flags == flags.min())
+        self.new_rows = new = prices._new_machines.index.to_numpy()
         new = new[np.argsort(self.measure[new], kind="stable")]
-        weights = _machines_like(self.profiles[model.process.covariates].iloc[new], prices.quotes)
+        weights = _machines_like(
+            self.profiles[model.process.covariates].iloc[new], prices._in_service
+        )
         weights = np.cumsum(weights if weights.any() else np.ones(len(new)))
         self.position = int(new[np.searchsorted(weights, weights[-1] / 2)])
 
@@ -58,7 +60,7 @@ class Typical:
         """The factors that move the price, strongest first."""
         differs = (self.profiles != pd.Series(self.profile, dtype=object)).astype(int)
         found = []
-        for name in self.profiles.columns:
+        for name in self._factors:
             rows = np.flatnonzero(differs.sum(axis=1) == differs[name])
             values, levels = self.measure[rows], self.profiles[name].to_numpy()[rows]
             if np.ptp(values) > 1e-9 * values.max():

@@ -12,8 +12,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import fsc
-from fsc._report import workbook
-from fsc._report.typical import Typical
+from fsc._report.text import heading
+from fsc._report.workbooks import sheets
 
 
 @pytest.fixture(scope="module")
@@ -32,32 +32,37 @@ def page_table(path, title):
 
 
 def test_the_page_the_workbook_and_the_csv_files_hold_the_same_prices(folder, prices):
-    sheets = pd.read_excel(folder / "tariff.xlsx", sheet_name=None)
-    assert list(sheets) == ["Price list", "Quotes", "Rating table", "Parameters", "Assumptions"]
+    book = pd.read_excel(folder / "tariff.xlsx", sheet_name=None)
+    assert list(book)[:4] == ["Summary", "Quote", "Price list", "Quotes"]
+    assert list(book["Price list"])[:4] == ["site", "x2", "Premium", "Expected cost"]
     for sheet, name in ("Price list", "tariff"), ("Quotes", "quotes"):
         numbers = getattr(prices, name).select_dtypes("number")
-        for table in sheets[sheet], pd.read_csv(folder / f"{name}.csv"):
-            np.testing.assert_allclose(table[numbers.columns], numbers, rtol=1e-14)
-    shown = page_table(folder / "report.html", "Break-even price by profile")
-    assert list(shown["site"]) == list(sheets["Price list"]["site"]) == list(prices.tariff["site"])
-    assert list(shown["Price"]) == [f"{price:,.2f}" for price in prices.tariff["price"]]
-    shown = page_table(folder / "report.html", "From price to premium")
+        headers = [column if column == "x2" else heading(column) for column in numbers]
+        np.testing.assert_allclose(book[sheet][headers], numbers, rtol=1e-14)
+        np.testing.assert_allclose(pd.read_csv(folder / f"{name}.csv")[numbers.columns], numbers)
+    shown = page_table(folder / "report.html", "Expected cost by profile")
+    assert list(shown["site"]) == list(book["Price list"]["site"]) == list(prices.tariff["site"])
+    assert list(shown["Expected cost"]) == [f"{price:,.2f}" for price in prices.tariff["price"]]
+    shown = page_table(folder / "report.html", "Premium by profile")
     assert list(shown["Premium"]) == [f"{1.1 * price:,.2f}" for price in prices.tariff["price"]]
 
 
 def test_users_text_is_no_formula_and_is_read_back(folder, prices):
     book = openpyxl.load_workbook(folder / "tariff.xlsx")
-    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
-    assert {sheet.freeze_panes for sheet in book} == {"A2"}
+    tables = [sheet for sheet in book if sheet.title not in ("Quote", "Lists")]
+    cells = [cell for sheet in (*tables, book["Lists"]) for row in sheet for cell in row]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert {sheet.freeze_panes for sheet in tables} == {"A2"}
     assert book["Price list"]["C2"].number_format == "#,##0.00"
     assert not pd.read_csv(folder / "tariff.csv")["site"].str.match("[=+@-]").any()
     again = fsc.quote(prices.model, prices.contract, folder / "tariff.csv")
     assert list(again["site"]) == list(prices.tariff["site"])
 
 
-def test_a_table_too_long_for_a_sheet_points_to_its_file(prices, tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MOST_ROWS", 599)
-    workbook.write_workbook(prices, Typical(prices), tmp_path / "book.xlsx", None)
+def test_a_table_too_long_for_a_sheet_points_to_its_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "MOST_ROWS", 599)
+    with sheets.workbook(tmp_path / "book.xlsx", "") as book:
+        book.add("Quotes", pd.DataFrame({"price": range(600)}), {}, "quotes.csv")
     (row,) = openpyxl.load_workbook(tmp_path / "book.xlsx")["Quotes"].values
     assert row == ("600 rows are too many for this sheet. They are all in quotes.csv.",)
 
@@ -82,7 +87,7 @@ def test_what_does_not_apply_is_left_out(tmp_path):
     fsc.write_results(fsc.price(fsc.fit(fleet), fsc.Contract(1), fleet), tmp_path)
     text = re.sub(r"base64,[^\"]*", "", (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "there is no price" in text
-    assert not re.search(r"\bnan\b|copula<|Break-even price|catastrophic failures<", text)
+    assert not re.search(r"\bnan\b|copula<|Expected cost|catastrophic failures<", text)
 
 
 @pytest.mark.parametrize("width", [1280, 360])
@@ -144,3 +149,15 @@ def test_the_numbers_along_an_axis_do_not_touch(prices, size):
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert all(left.x1 + 2 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_the_rating_table_holds_offsets_ages_and_random_factors(paper_log):
+    log = paper_log.assign(size=1 + paper_log["machine"] % 2, depot=paper_log["machine"] % 7)
+    fleet = fsc.read_events(log)
+    model = fsc.fit(fleet, failures="offset(log(size)) + (1 | depot)", costs={"f1": "age()"})
+    table = fsc.rating_table(model, fleet).set_index("factor")
+    assert list(table.loc["size", "relativity"]) == pytest.approx([1, 2])
+    assert table.loc["depot", "exposure"].sum() == pytest.approx(fleet.exposure)
+    slope, ages = model.summary.set_index("term")["estimate"]["age()"], table.loc["age()"]
+    years = ages["level"].astype(float)
+    assert list(ages["relativity"]) == pytest.approx(list(np.exp(slope * (years - years.iloc[0]))))

@@ -11,10 +11,14 @@ def arguments(name, prices, judged):
     model, fleet = prices.model, prices.fleet
     if name == "cost_distribution":
         return (fsc.cost_distribution(model, prices.contract, prices.tariff[:1], paths=2000),)
-    if name == "monitor":
+    if name in ("explanation", "price_changes"):
+        return (fsc.explain(prices, fsc.price(model, fsc.Contract(3), fleet)),)
+    if name in ("monitor", "forecast", "forecast_by_type", "provision", "earning_curve"):
         dates = pd.date_range("2022-01-01", "2024-12-31", freq="W")
-        dated = fsc.read_events(pd.DataFrame({"machine": "A", "date": dates}))
-        return (fsc.monitor(fsc.fit(dated, baseline="constant"), dated),)
+        dated = fsc.read_events(pd.DataFrame({"machine": "A", "date": dates, "cost": 5}))
+        model = fsc.fit(dated, baseline="constant")
+        sold = pd.DataFrame({"machine": ["A"], "start": "2024-01-01", "duration": 2, "fee": 400})
+        return (fsc.monitor(model, dated) if name == "monitor" else fsc.book(model, dated, sold),)
     by_module = {"diagnostic_charts": (prices.diagnostics,), "evaluation_charts": (judged,)}
     return by_module.get(getattr(fsc.plots, name).__module__.rpartition(".")[2]) or {
         "timelines": (fleet,),

@@ -11,12 +11,12 @@ from fsc._report.charts import style
 from fsc._words import choices, find
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
     from fsc._diagnostics.monitor import Monitor
 
 _MEASURES = {"failures": "failures", "cost": "cost per event"}
-_MOST_LABELS = 6
 
 
 def monitor(result: Monitor, measure: str = "failures", *, ax: Axes | None = None) -> Axes:
@@ -66,8 +66,19 @@ def monitor(result: Monitor, measure: str = "failures", *, ax: Axes | None = Non
     usual = ratio[changed | (high <= 2 * high.median())]
     top, bottom = max(usual.max(), high.median()), min(usual.min(), low.median())
     ax.set_ylim(max(bottom - 0.25 * (top - bottom), -0.02), top + 0.25 * (top - bottom))
-    ticks = x[:: -max(-(-len(x) // _MOST_LABELS), 1)]
-    ax.set_xticks(ticks, [label.partition("/")[0] for label in table["period"].iloc[ticks]])
-    ax.set(xlim=(-0.5, len(x) - 0.5), ylabel=f"{_MEASURES[name].capitalize()}: actual / expected")
+    style.periods(ax, table["period"])
+    ax.set_ylabel(f"{_MEASURES[name].capitalize()}: actual / expected")
     style.legend(ax, columns=4)
     return ax
+
+
+def draw_trend(periods: pd.DataFrame, ax: Axes) -> None:
+    """From the monitor's periods: what a machine cost a year, or how often it failed."""
+    name = "cost" if periods["cost"].notna().all() else "failures"
+    x = style.periods(ax, periods["period"])
+    ax.bar(x, periods[name] / periods["exposure"], 0.8, color=style.SKY, label="Real")
+    expected = periods[f"expected_{name}"] / periods["exposure"]
+    ax.plot(x, expected, color=style.INK, lw=1.3, label="The model")
+    ax.set(xlabel="", ylabel=f"{name.capitalize()} per machine and year", ylim=(0, None))
+    style.thousands(ax.yaxis)
+    style.legend(ax)

@@ -57,7 +57,7 @@ def tariff(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         whiskers = ax.hlines if named else ax.vlines
         whiskers(places, rows["price_low"], rows["price_high"], color=style.INK, linewidth=0.9)
     prices, others = (ax.xaxis, ax.yaxis) if named else (ax.yaxis, ax.xaxis)
-    prices.set_label_text(f"Price ({CURRENCY})")
+    prices.set_label_text(f"Expected cost ({CURRENCY})")
     style.thousands(prices)
     if named:
         names = [profile_text(row) for row in profiles.to_dict("records")]
@@ -85,7 +85,7 @@ def quotes(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     bins = int(np.clip(np.sqrt(len(prices)), 10, 40))
     bins += bins % 2 == 0  # Equal prices then lie in the middle of a bin, and not on an edge.
     ax.hist(prices, bins, range=(low - margin, high + margin), color=style.BLUE, rwidth=0.9)
-    ax.set(xlabel=f"Price ({CURRENCY})", ylabel="Machines")
+    ax.set(xlabel=f"Expected cost ({CURRENCY})", ylabel="Machines")
     style.thousands(ax.xaxis)
     style.whole_ticks(ax.yaxis)
     return ax
@@ -137,7 +137,7 @@ def draw_durations(book: Book, ax: Axes | None) -> Axes:
         color=style.INK,
     )
     unit = TimeUnit.of(book.model)
-    ax.set(xlabel=f"Duration ({style.plain(unit.plural)})", ylabel=f"Price ({CURRENCY})")
+    ax.set(xlabel=f"Duration ({style.plain(unit.plural)})", ylabel=f"Expected cost ({CURRENCY})")
     ax.set(xlim=(0, curve["duration"].max()), ylim=(0, 1.12 * curve["price"].max() or 1))
     style.thousands(ax.xaxis)
     style.thousands(ax.yaxis)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import XAxis, YAxis
+
+    Axis = XAxis | YAxis
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE = "#0072b2"
@@ -44,7 +47,7 @@ class Chart:
 
     title: str
     how_to_read: str
-    draw: Callable[[Axes], Any]
+    draw: Callable[[Axes], object]
     height: float = HEIGHT
 
 
@@ -97,7 +100,7 @@ def legend(ax: Axes, columns: int = 3, **options: Any) -> None:
     )
 
 
-def thousands(axis: Any) -> None:
+def thousands(axis: Axis) -> None:
     """Write the ticks of ``ax.xaxis`` or ``ax.yaxis`` as ``12,500``, with no offset or power."""
     axis.set_major_formatter(lambda value, _: _tick(value))
     if axis.axis_name == "x" and axis.get_scale() == "linear":
@@ -112,7 +115,7 @@ def _tick(value: float) -> str:
     return text.replace("-", "−")
 
 
-def whole_ticks(axis: Any) -> None:
+def whole_ticks(axis: Axis) -> None:
     """Tick an axis of counts at whole numbers only."""
     from matplotlib.ticker import MaxNLocator
 
@@ -120,7 +123,17 @@ def whole_ticks(axis: Any) -> None:
     thousands(axis)
 
 
-def rows(ax: Axes, names: Any, title: str, most: int = 24) -> None:
+def periods(ax: Axes, labels: Iterable[str]) -> range:
+    """Name a few of the calendar periods 0, 1, ... along the axis, and return their places."""
+    names = [label.partition("/")[0] for label in labels]
+    x = range(len(names))
+    ticks = x[:: -max(-(-len(x) // 6), 1)]
+    ax.set_xticks(ticks, [names[tick] for tick in ticks])
+    ax.set(xlim=(-0.5, len(x) - 0.5), xlabel="Period")
+    return x
+
+
+def rows(ax: Axes, names: Sequence[object], title: str, most: int = 24) -> None:
     """Name the rows 0, 1, ... of a horizontal chart, from the top down."""
     ax.set_yticks(range(len(names)), [plain(name, most) for name in names])
     ax.set(ylabel=title, ylim=(len(names) - 0.4, -0.6))
@@ -129,7 +142,7 @@ def rows(ax: Axes, names: Any, title: str, most: int = 24) -> None:
     ax.grid(axis="x", color=PALE, linewidth=0.6)
 
 
-def plain(text: Any, most: int = 28) -> str:
+def plain(text: object, most: int = 28) -> str:
     """A user's label as Matplotlib must be given it: one short line, and never mathematics."""
     label = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
     if len(label) > most:

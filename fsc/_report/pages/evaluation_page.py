@@ -10,8 +10,17 @@ from fsc._evaluation.evaluation import Evaluation
 from fsc._evaluation.verdict import in_range, typical_miss
 from fsc._report import assumptions
 from fsc._report.charts import evaluation_charts
-from fsc._report.pages.page import Answer, Block, Charts, Facts, Section, Sentences, Table, render
-from fsc._report.pages.price_answer import first_warnings
+from fsc._report.pages.page import (
+    Answer,
+    Block,
+    Charts,
+    Facts,
+    Section,
+    Sentences,
+    Table,
+    first_warnings,
+    render,
+)
 from fsc._report.text import TimeUnit, fixed, heading, money, money_column, percent
 from fsc._words import file_name
 

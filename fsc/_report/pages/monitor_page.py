@@ -5,21 +5,18 @@ from functools import partial
 import pandas as pd
 
 from fsc._diagnostics.monitor import Monitor
-from fsc._report import assumptions
 from fsc._report.charts.monitor_charts import monitor
 from fsc._report.charts.style import Chart
 from fsc._report.pages.page import (
     MOST_ROWS,
     Answer,
-    Block,
     Charts,
-    Facts,
     Section,
-    Sentences,
     Table,
+    first_warnings,
+    how_it_was_made,
     render,
 )
-from fsc._report.pages.price_answer import first_warnings
 from fsc._report.text import money_column
 from fsc._words import counted, file_name
 
@@ -36,14 +33,9 @@ def monitor_page(result: Monitor, command: str | None) -> str:
         )
         if periods[column].gt(0).any()
     ]
-    made: list[Block] = [
-        Facts("This run", assumptions.provenance(file_name(log.source), log.checksum, command)),
-        Sentences("Warnings", result.warnings),
-        Sentences("What was chosen, merged or left out", result.notes),
-    ]
     sections = [
         Section("periods", "By period", "", [Charts(charts), _periods(periods)]),
-        Section("made", "How it was made", "", made),
+        how_it_was_made(result, file_name(log.source), log.checksum, command),
     ]
     alarms = (
         "Alarms",

@@ -14,11 +14,13 @@ from matplotlib.figure import Figure
 
 from fsc import __version__
 from fsc._errors import FscError
-from fsc._notes import collect, note
+from fsc._notes import Noted, collect, note
+from fsc._report.assumptions import provenance
 from fsc._report.charts import style
 from fsc._work import track
 
 MOST_ROWS = 120
+_MOST_WARNINGS = 6
 _FONTS = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 # Labels stay text, which the browser draws in any script. The salt keeps the file reproducible.
 _SVG: dict[str, Any] = {"svg.fonttype": "none", "svg.hashsalt": "fsc"}
@@ -102,11 +104,32 @@ class Answer:
     blocks: Sequence[Block] = field(default_factory=list)
 
 
+def first_warnings(warnings: Sequence[str]) -> list[str]:
+    """The warnings for the top of a page."""
+    if len(warnings) <= _MOST_WARNINGS:
+        return list(warnings)
+    rest = len(warnings) - _MOST_WARNINGS + 1
+    return [*warnings[:-rest], f"There are {rest} more warnings under “How it was made”."]
+
+
+def how_it_was_made(
+    result: Noted, source: str, checksum: str, command: str | None, assumed: Sequence[str] = ()
+) -> Section:
+    blocks: list[Block] = [
+        Facts("This run", provenance(source, checksum, command)),
+        Sentences("Assumptions", assumed),
+        Sentences("Warnings", result.warnings),
+        Sentences("What was chosen, merged or left out", result.notes),
+    ]
+    return Section("made", "How it was made", "", blocks)
+
+
 def render(title: str, source: str, answer: Answer, sections: Sequence[Section]) -> str:
     sections = [section for section in sections if any(map(_has_content, section.blocks))]
+    parts: list[Answer | Section] = [answer, *sections]
     charts = [
         chart
-        for section in sections
+        for section in parts
         for block in section.blocks
         if isinstance(block, Charts)
         for chart in block.charts

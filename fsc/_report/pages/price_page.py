@@ -14,6 +14,7 @@ from fsc._pricing.outcomes import simulate_contract
 from fsc._report import assumptions
 from fsc._report.charts import data_charts, diagnostic_charts, price_charts
 from fsc._report.charts.style import Chart
+from fsc._report.overview import Overview
 from fsc._report.pages.model_section import model_section
 from fsc._report.pages.page import (
     MOST_ROWS,
@@ -22,12 +23,13 @@ from fsc._report.pages.page import (
     Checks,
     Facts,
     Section,
-    Sentences,
     Table,
+    how_it_was_made,
     render,
 )
 from fsc._report.pages.price_answer import answer
 from fsc._report.price_list import PriceList
+from fsc._report.selling import selling_first
 from fsc._report.text import (
     COST_PARTS,
     TimeUnit,
@@ -47,12 +49,12 @@ _SAMPLED_ROWS = 40
 _MOST_PROFILE_COLUMNS = 5
 _MOST_FACTORS = 6
 _MOST_TYPES = 20
-_PREMIUM = ("price", "risk_loading", "expenses", "commission", "premium")
+_PREMIUM = ("premium", "monthly_fee", "price", "risk_loading", "expenses", "commission")
 
 Columns = list[tuple[str, list[str]]]
 
 
-def price_page(prices: PriceList, typical: Typical, command: str | None) -> str:
+def price_page(prices: PriceList, typical: Typical, overview: Overview, command: str | None) -> str:
     log = prices.fleet._log
     unit = TimeUnit(log.time_unit)
     source = file_name(log.source)
@@ -63,14 +65,9 @@ def price_page(prices: PriceList, typical: Typical, command: str | None) -> str:
             model_section(prices, typical, unit),
             _checks_section(prices),
         ]
-    made: list[Block] = [
-        Facts("This run", assumptions.provenance(source, log.checksum, command)),
-        Sentences("Assumptions", assumptions.assumptions(prices.model, prices.contract)),
-        Sentences("Warnings", prices.warnings),
-        Sentences("What was chosen, merged or left out", prices.notes),
-    ]
-    sections.append(Section("made", "How it was made", "", made))
-    return render("Contract prices", source, answer(prices, typical, unit), sections)
+    assumed = assumptions.assumptions(prices.model, prices.contract)
+    sections.append(how_it_was_made(prices, source, log.checksum, command, assumed))
+    return render("Contract prices", source, answer(overview, typical), sections)
 
 
 def _tariff_section(prices: PriceList, typical: Typical, unit: TimeUnit) -> Section:
@@ -100,7 +97,7 @@ def _tariff_tables(prices: PriceList, typical: Typical) -> Iterator[Table]:
             f"These are {len(shown)} of {size:,} profiles, evenly spread from the lowest to the "
             "highest. All are in tariff.csv and tariff.xlsx. "
         )
-    rows = prices.tariff.iloc[shown]
+    rows = selling_first(prices, prices.tariff.iloc[shown], None)
     profiles = _profile_columns(typical.profiles.iloc[shown])
     marked = int(np.flatnonzero(shown == typical.position)[0]) if size > 1 else None
     note += "The typical machine is highlighted. " * (size > 1)
@@ -130,10 +127,12 @@ def _tariff_tables(prices: PriceList, typical: Typical) -> Iterator[Table]:
     if "price_std_error" in rows:
         error = fixed(rows["price_std_error"].max(), places)
         note += f"The prices are simulated, with a standard error of up to {error}."
-    yield table("Break-even price by profile", [*profiles, *columns], note=note)
     if "premium" in rows:
-        steps = [name for name in _PREMIUM if name in ("price", "premium") or rows[name].any()]
-        yield table("From price to premium", [*profiles, *amounts(*steps)])
+        steps = [name for name in _PREMIUM if name in rows and rows[name].any()]
+        yield table("Premium by profile", [*profiles, *amounts(*steps)])
+    elif "monthly_fee" in rows:
+        columns.insert(1, ("Per month", money_column(rows["monthly_fee"], places)))
+    yield table("Expected cost by profile", [*profiles, *columns], note=note)
     rest = rows.columns[len(typical.profiles.columns) :]
     risk = amounts(*(name for name in rest if name == "sd" or name.startswith(("var_", "tvar_"))))
     if "loss_probability" in rest:
@@ -160,7 +159,7 @@ def _price_charts(prices: PriceList, typical: Typical) -> Iterator[Chart]:
     if size > 1:
         sample = f" ({price_charts.MOST_BARS} of {size:,})" * (size > price_charts.MOST_BARS)
         yield Chart(
-            "The price of each profile",
+            "The expected cost of each profile",
             f"Each bar is a profile{sample}, split by what the money goes to; the thin line is its "
             "95% interval.",
             lambda ax: price_charts.tariff(prices.tariff, ax=ax),
@@ -169,7 +168,7 @@ def _price_charts(prices: PriceList, typical: Typical) -> Iterator[Chart]:
     if book.is_limited:
         how += " and the same limit (simulated)"
     yield Chart(
-        "Price against duration",
+        "Expected cost against duration",
         f"{how}: each step is one more visit."
         if typical.row["maintenance_cost"]
         else "The typical machine: where the curve bends upwards, later time costs more.",
@@ -178,20 +177,21 @@ def _price_charts(prices: PriceList, typical: Typical) -> Iterator[Chart]:
     paths, flows = price_charts.affordable_paths(book), expected_flows(book)
     yield Chart(
         "What one contract may cost",
-        f"{paths:,} simulated contracts on the typical machine; those to the right of the price "
-        "cost more than it.",
+        f"{paths:,} simulated contracts on the typical machine; those to the right of the line "
+        "cost more than expected.",
         lambda ax: price_charts.cost_distribution(
             simulate_contract(book, flows.by_role(flows.payments)[0], paths, 0).distribution,
             price=typical.row["price"],
             ax=ax,
         ),
     )
-    if np.ptp(prices.quotes["price"]) > 1e-6 * prices.quotes["price"].max():
+    quotes = prices._in_service
+    if quotes["price"].std() > 1e-6 * quotes["price"].max():
         yield Chart(
             "Quotes for the machines in service",
-            "How many machines have each break-even price, for a contract that starts at the end "
+            "How many machines have each expected cost, for a contract that starts at the end "
             "of their history.",
-            lambda ax: price_charts.quotes(prices.quotes, ax=ax),
+            lambda ax: price_charts.quotes(quotes, ax=ax),
         )
 
 

@@ -1,0 +1,1 @@
+"""The contracts in force: their forecast and provision, and why prices moved."""
