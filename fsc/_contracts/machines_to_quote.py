@@ -13,6 +13,7 @@ from fsc._contracts.contract import flag
 from fsc._contracts.listed_machines import read_listed_machines
 from fsc._contracts.profiles import profile_frame, whole_numbers
 from fsc._contracts.records import Records
+from fsc._contracts.unreported_state import with_unreported_visit
 from fsc._errors import DataError
 from fsc._history.fleet import Fleet
 from fsc._history.timeline import last_time
@@ -160,7 +161,9 @@ def _from_fleet(model: Model, fleet: Fleet, overhauls: PossibleOverhauls | None)
     state = (
         age,
         np.where(line.catastrophic[last], age, line.last_overhaul[last]),
-        np.where(line.visit[last], age, line.last_pm[last]),
+        with_unreported_visit(
+            model.process, fleet, np.where(line.visit[last], age, line.last_pm[last])
+        ),
     )
     for position, (name, values) in enumerate(zip(STATE_COLUMNS, state, strict=True)):
         frame.insert(1 + len(model.process.covariates) + position, name, values)

@@ -9,6 +9,7 @@ from fsc._arrays import Floats, sum_by
 from fsc._contracts.machines_to_quote import Quoted
 from fsc._contracts.past_actions import with_actions
 from fsc._contracts.possibilities import Possibilities
+from fsc._contracts.unreported_state import unreported_overhauls
 from fsc._contracts.visit_terms import add_usual_visits, of_service, on_schedule
 from fsc._notes import note
 from fsc._process.machines import Machines
@@ -29,6 +30,7 @@ def possible_machines(
     cases = Possibilities(unstated | terms, size)
     _add_usage(cases, process, quoted)
     _add_overhauls(cases, process, quoted)
+    _add_late_overhauls(cases, process, quoted)
     add_usual_visits(cases, process, quoted)
 
     machines, columns = Machines.of(process, quoted.frame), cases.columns
@@ -90,3 +92,13 @@ def _add_overhauls(cases: Possibilities, process: Process, quoted: Quoted) -> No
                 chances[frame[item.name].to_numpy() > 0, 0] = 0.0
         chances[:, 1:] += 1e-300
         cases.split("last_overhaul", rows, found.last_overhaul, chances / chances.sum(1)[:, None])
+
+
+def _add_late_overhauls(cases: Possibilities, process: Process, quoted: Quoted) -> None:
+    if quoted.fleet is None or (found := unreported_overhauls(process, quoted.fleet)) is None:
+        return
+    chance, age = (quoted.from_fleet(values, 0.0) for values in found)
+    cases.columns["late"] = 0 * cases.weight
+    cases.split("late", np.arange(len(quoted)), np.c_[0 * age, age], np.c_[1 - chance, chance])
+    late = cases.columns.pop("late")
+    cases.columns["last_overhaul"] = np.maximum(cases.columns["last_overhaul"], late)

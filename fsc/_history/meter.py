@@ -163,6 +163,7 @@ def _outvoted(series: _Series, usual: Floats, from_new: Bools) -> Bools:
         second, third, far = np.roll(rate, -1), np.roll(rate, -2), np.log(_JUMP)
         # The next two lie on a line from new, and this one far off it.
         off_line = (abs(np.roll(so_far, -1) - third) < _IN_LINE) & (abs(so_far - third) > far)
+        off_line &= abs(so_far - np.log(usual)) > _IN_LINE
         # With no known age: the step from it is odd, and the next reading is of no new meter.
         is_odd = ~(second - np.log(usual) < far) & (abs(third - np.log(usual)) < far)
     is_old_meter = np.roll(series.value, -1) > _JUMP * usual * np.roll(length, -1)

@@ -234,3 +234,21 @@ def test_the_command_writes_tables_a_workbook_and_a_page(dated, tmp_path, monkey
     assert sheet["Future cost"].sum() == pytest.approx(by_type["m"])
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;=basic" in page and f"{by_type['m']:,.0f}" in page
+
+
+def test_visits_and_overhauls_that_are_not_reported_yet_count_in_a_machines_state():
+    model = fsc.make_model(
+        baseline={"alpha": 2, "kappa": 0.8, "gamma": 0},
+        catastrophic={"rate": 0.4, "shape": 2},
+        costs={"failure": 100, "fc": 0, "m": 0},
+        pm_interval=1,
+    )
+    rng = np.random.default_rng(0)
+    age = rng.uniform(2, 5, 3000)
+    log = fsc.simulate(model, 3000, observation=age, seed=1)
+    is_end = log["event"] == "end"
+    log["entered"] = log["time"] + rng.exponential(0.25, len(log)) * ~is_end
+    late = fsc.read_events(log[log["entered"] <= age[log["machine"] - 1]], reported_col="entered")
+    whole = fsc.read_events(log.drop(columns="entered"))
+    found, right = (fsc.quote(model, fsc.Contract(1), of)["price"].mean() for of in (late, whole))
+    assert found == pytest.approx(right, rel=0.01)

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsc._arrays import Bools, Floats
 from fsc._fitting.auto.memory_fit import PERIODS, MemoryFit, fleet_trend
 from fsc._history.fleet import Fleet
 from fsc._history.log import DAYS_PER_YEAR
+from fsc._notes import note, warn
 from fsc._process.drift import Drift
 from fsc._process.experience_rating import ExperienceRating, RatedPeriods
 from fsc._process.fleet_clock import FleetClock, Periods
@@ -19,6 +21,8 @@ _FEWEST_FAILURES = 20
 _FEWEST_DAYS = 90  # Below this, periods tell more of the days of the week than of drift.
 _FEWEST_FOR_SILENCE = 10
 _STILL_OBSERVED = 0.95
+_STRAGGLERS = 0.05  # Of the most machines that any period has.
+_FAR_LEVEL = 3.0
 
 
 def too_little(fleet: Fleet, clock: FleetClock) -> str | None:
@@ -58,6 +62,7 @@ def fit_rating(
     has_level = not ends_at_failures(fleet, periods)
     trend = fleet_trend(failures, expected) if has_level else np.ones(PERIODS)
     against = expected * trend[:, None]
+    speaks = _speaking_for_the_fleet(expected)
     quiet = periods.silence(gap) if has_level and may_leave_unseen(periods) else None
     dated = fleet._log.origin is not None
     known = RatedPeriods(clock.end, periods.length, tuple(trend.tolist()), gap, len(fleet), dated)
@@ -67,8 +72,30 @@ def fit_rating(
         if not has_level:
             return rated
         multipliers = memory.multipliers(failures, against, quiet)[:-1]
-        drift = Drift.of(failures.sum(axis=1), np.einsum("ki,ki->k", expected, multipliers))
+        rated_totals = np.einsum("ki,ki->k", expected, multipliers)
+        drift = Drift.of(failures.sum(axis=1) * speaks, rated_totals * speaks)
         return replace(rated, level=drift.level, drift=drift)
 
     in_service, with_silence = MemoryFit(failures, against, quiet, plain.variance).fit()
-    return replace(rating(in_service), forecast=rating(with_silence) if with_silence else None)
+    found = replace(rating(in_service), forecast=rating(with_silence) if with_silence else None)
+    if abs(np.log(found.level)) > np.log(_FAR_LEVEL):
+        warn(
+            f"At the log's end the fleet has {found.level:.2g} times the minor failures of its "
+            "earlier years, and the prices follow that. Check that the last months are complete "
+            "and that no stray date ends the log; --until cuts it."
+        )
+    return found
+
+
+def _speaking_for_the_fleet(expected: Floats) -> Bools:
+    """The periods before only stragglers are left, whose own luck would pass for the fleet's."""
+    machines = (expected > 0).sum(axis=1)
+    fewest = min(max(_STRAGGLERS * machines.max(), 2), machines.max())
+    speaks = np.maximum.accumulate(machines[::-1])[::-1] >= fewest
+    if not speaks[-1]:
+        note(
+            f"In the last {(~speaks).mean():.0%} of the log's time at most "
+            f"{counted(machines[~speaks].max(), 'machine')} can be seen, so the fleet's level is "
+            "taken from the time before."
+        )
+    return speaks
