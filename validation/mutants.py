@@ -128,7 +128,7 @@ def main() -> None:
             if survives:
                 change = f"{before[:70]}  ->  {ast.unparse(node)[:70]}"
                 print(
-                    f"{number} {path.relative_to(copy)}:{node.lineno} ({len(tests)} tests) {change}",
+                    f"{number} {path.name}:{node.lineno} ({len(tests)} tests) {change}",
                     flush=True,
                 )
         print(f"Killed {killed} of {len(options.only or sample)}.")

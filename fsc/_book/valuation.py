@@ -93,6 +93,10 @@ class Valuation(Noted):
         return sums.reset_index(drop=True).assign(future_cost_low=low, future_cost_high=high)
 
     @property
+    def _day(self) -> str:
+        return f"{self.as_of.day} {self.as_of:%B %Y}"
+
+    @property
     def _totals(self) -> pd.DataFrame:
         """What the report and the files show."""
         return self.totals(self._by or ("product" if "product" in self.provision else "status"))
@@ -123,7 +127,7 @@ class Valuation(Noted):
             self.provision["status"].isin(["in force", "future"]),
         )
         said = [
-            f"At {self.as_of:%d %B %Y}, {counted(running.sum(), 'contract')} in force or still to "
+            f"At {self._day}, {counted(running.sum(), 'contract')} in force or still to "
             f"start can be expected to cost {amount(total['future_cost'])} more (95% range "
             f"{amount(total['future_cost_low'])} to {amount(total['future_cost_high'])})."
         ]

@@ -13,6 +13,7 @@ from fsc._diagnostics.log_calendar import DAY, LogCalendar
 from fsc._diagnostics.tally import Tally, is_clear, more_or_less, ratio
 
 _PERIODS = 48
+_FEWEST_FAILURES = 20  # Fewer say too little of how far a price is off.
 _LATEST = (1, 2, 4, 8, 16, 24)  # How many periods each test takes.
 
 
@@ -62,7 +63,8 @@ def _latest(
     for count in _LATEST:
         actual, expected = (values[-count:] for values in sums[:2])
         contrast = tally.contrast((period >= _PERIODS - count).astype(np.int64), 2)
-        if not (contrast.tests and contrast.score[1]):
+        too_few = is_count and max(actual.sum(), expected.sum()) < _FEWEST_FAILURES
+        if too_few or not (contrast.tests and contrast.score[1]):
             continue
         error = _error(contrast.excess[1] / contrast.score[1], expected, shock, drift)
         mean = np.array([contrast.share[1] * sums[0].sum()])

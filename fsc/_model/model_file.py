@@ -63,6 +63,7 @@ def read_model_file(path: PathLike, build: Callable[[Json], Built]) -> Built:
             f"{FORMAT_VERSION}. Upgrade fsc to open it."
         )
     try:
+        json.dumps(document, allow_nan=False)  # What could not be saved again is refused here.
         model = build(migrate(document, version))
     except FscError as error:
         raise _damaged(path, str(error).rstrip(".")) from None

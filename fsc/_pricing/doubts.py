@@ -61,7 +61,8 @@ def _doubt_overhauls(book: Book) -> None:
     if most < _FEW_OVERHAULS:
         return
     wears = np.diff(process.minor.wear.baseline.hazard(training.oldest * np.array([0.1, 1]))) > 0
-    (warn if wears.item() and process.kind_index(Role.VISIT) is not None else note)(
+    matters = most >= 2 * _FEW_OVERHAULS and process.kind_index(Role.VISIT) is not None
+    (warn if wears.item() and matters else note)(
         f"The log has no catastrophic failure, so prices and intervals hold none. A log of this "
         f"size cannot rule out {most:.2g} per contract: if an overhaul can happen, up to "
         f"{most:.0%} of its cost may be hiding in each price."

@@ -29,6 +29,10 @@ class Variable:
     def __post_init__(self) -> None:
         if not self.tabulated or len(self.values) != len(self.shares):
             raise ModelError("A covariate needs values, and a share for each.")
+        if min(self.shares, default=0) < 0 or not sum(self.shares) > 0:
+            raise ModelError("A covariate's shares must be 0 or more, and not all 0.")
+        if self.range is None and self.tabulated != self.values:
+            raise ModelError("A factor must be tabulated at all of its levels.")
 
     @property
     def levels(self) -> list[str]:

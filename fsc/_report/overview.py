@@ -114,9 +114,7 @@ class Overview:
         points = [text.split(". ")[0].rstrip(".") + "." for text in ordered]
         if not points:
             return []
-        more = (
-            f"{len(points) - _MOST_POINTS} more, and what" if len(points) > _MOST_POINTS else "What"
-        )
+        more = f"There are {len(points)} in all. What" if len(points) > _MOST_POINTS else "What"
         return [*points[:_MOST_POINTS], f"{more} to do about each is under “How it was made”."]
 
     def statements(self) -> list[tuple[str, str]]:
@@ -173,7 +171,7 @@ def _record(prices: PriceList, fleet: Fleet) -> str:
         first, last = log.dates(log.entry).min(), pd.Timestamp(log.dates(log.end).max())
         months = int(np.clip((last - first).days / 30.44 // 4, 1, 12))
         split, length = (last - pd.DateOffset(months=months)).normalize(), months / 12
-        before, after = f"up to {split:%d %B %Y}", f"the next {counted(months, 'month')}"
+        before, after = f"up to {split.day} {split:%B %Y}", f"the next {counted(months, 'month')}"
     terms = prices.contract
     contract = Contract(
         length, cover=terms.cover, deductible=terms.deductible, event_limit=terms.event_limit

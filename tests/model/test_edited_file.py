@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import random
 from pathlib import Path
 
@@ -53,7 +54,10 @@ def use(path, fleet):
         assert model._repr_html_()
         assert len(model.fit_statistics) <= len(model.summary) + len(model.process.parts)
         model.save(path)
-        tables = [fsc.tariff(model, fsc.Contract(1)), fsc.quote(model, fsc.Contract(1), fleet)]
+        tables = [
+            fsc.tariff(model, fsc.Contract(1), ci=not model.process.is_sampled),
+            fsc.quote(model, fsc.Contract(1), fleet, paths=100),
+        ]
         for table in tables:
             prices = table.filter(regex="^price$|_failures$").to_numpy(dtype=float)
             assert (np.isfinite(prices) & (prices >= 0)).all()
@@ -66,6 +70,7 @@ def use(path, fleet):
 def originals(folder):
     """Models of both formats, each with a few machines that it can quote."""
     log = fsc.simulate(fsc.paper_model(), 250, seed=3)
+    log.loc[(log["event"] == "m") & (log["time"] % 2 == 0), "event"] = "pm"
     fleet = fsc.read_events(log, joint={"f3": ("f1", "f2")})
     few = fsc.read_events(
         log[log["machine"].isin(log["machine"].unique()[:3])], joint={"f3": ("f1", "f2")}
@@ -74,9 +79,24 @@ def originals(folder):
     for name, options in {
         "auto": {"auto": True, "failures": "x1"},
         "bands": {"baseline": "bands", "cost_family": "empirical", "failures": "(1 | x1)"},
+        "repairs": {"repair": "imperfect", "service": "pm", "frailty": True},
     }.items():
         fsc.fit(fleet, **options).save(folder / "model.json")
         found[name] = json.loads((folder / "model.json").read_bytes()), few
     for name in "weibull-frailty", "by-hand":
         found[name] = json.loads((FORMAT_1 / f"{name}.json").read_bytes()), None
     return found
+
+
+def test_an_edited_file_gives_prices_or_one_of_our_errors(tmp_path):
+    outcomes = set()
+    for name, (document, fleet) in originals(tmp_path).items():
+        for seed in range(int(os.environ.get("FSC_EDITS", 40))):
+            changed, what = edited(document, seed)
+            (tmp_path / "edited.json").write_text(json.dumps(changed))
+            try:
+                outcomes.add(use(tmp_path / "edited.json", fleet))
+            except Exception as error:
+                error.add_note(f"{name}, seed {seed}: {what}")
+                raise
+    assert outcomes == {True, False}

@@ -54,7 +54,7 @@ def book_page(result: Valuation, command: str | None) -> str:
         )
     to_come = round_money(total["future_cost"])
     answer = Answer(
-        f"At {result.as_of:%d %B %Y}, the book is expected to cost {to_come} more.",
+        f"At {result._day}, the book is expected to cost {to_come} more.",
         lead,
         first_warnings(result.warnings),
         list(figures(result)),
