@@ -1,6 +1,6 @@
 """Time fsc beside its peers on the same data, after checking that their answers agree.
 
-    python validation/benchmark.py              every job, about a quarter of an hour
+    python validation/benchmark.py              every job, about half an hour
     python validation/benchmark.py fit quotes   some jobs
     python validation/benchmark.py --small      a fiftieth of the machines, to see that it runs
 
@@ -13,59 +13,32 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from speed import own_peers
 from speed.peers import fit_in_lifelines, fit_in_r, peer_rows
-from speed.timing import Usage, hardware, time_call, time_fsc, time_process
+from speed.results import (
+    FAILURES,
+    JOINT,
+    MODEL,
+    READ,
+    TERMS,
+    TWO_YEARS,
+    Result,
+    faster,
+    fit_whole,
+    no_slower,
+    require,
+    within,
+)
+from speed.timing import hardware, time_call, time_fsc, time_process
 
 import fsc
 
-TERMS = ["x1", "x2", "x3", "x4", "had(f3)"]
-FAILURES, TYPES = " + ".join(TERMS), " + ".join(TERMS[:4])
-JOINT = {"f3": ("f1", "f2")}
-READ = ("--joint", "f3=f1+f2")
-MODEL = (*READ, "--failures", FAILURES, "--types", TYPES)
-TWO_YEARS = ("--duration", "2")
 SAMPLED_MACHINES = 25
-
-
-@dataclass(frozen=True)
-class Result:
-    job: str
-    ours: Usage
-    peer: str
-    peer_seconds: float
-    ratio: str
-    target: str
-    met: bool
-
-    def __str__(self) -> str:
-        return (
-            f"| {self.job} | {self.ours.seconds:.3g} | {self.ours.megabytes:,.0f} | {self.peer} "
-            f"| {self.peer_seconds:,.4g} | {self.ratio} | {self.target} "
-            f"| {'yes' if self.met else 'NO'} |"
-        )
-
-
-def faster(job: str, ours: Usage, peer: str, seconds: float, target: float) -> Result:
-    ratio = seconds / ours.seconds
-    return Result(
-        job, ours, peer, seconds, f"{ratio:,.1f}× as fast", f"{target:,}", ratio >= target
-    )
-
-
-def no_slower(job: str, ours: Usage, peer: str, seconds: float, target: float) -> Result:
-    ratio = ours.seconds / seconds
-    return Result(job, ours, peer, seconds, f"{ratio:.2f}× as long", f"{target}", ratio <= target)
-
-
-def require(agree: bool, what: str) -> None:
-    if not agree:
-        raise SystemExit(f"The answers differ: {what}.")
 
 
 class Bench:
@@ -98,7 +71,7 @@ class Bench:
                 require((abs(fit.estimates - estimates) < 0.05 * errors).all(), name)
                 require(np.allclose(fit.std_errors, errors, rtol=0.02), f"{name}, standard errors")
                 job = f"`IntensityFitter.fit`, {size // self.divisor:,} machines"
-                yield faster(job, ours, name, fit.seconds, 20)
+                yield faster(job, ours, name, fit.seconds, 50)
 
     def model(self) -> Iterator[Result]:
         for size in 5_000, 50_000:
@@ -130,9 +103,21 @@ class Bench:
         fleet = fsc.read_events(fsc.simulate(truth, 5_000 // self.divisor, seed=1))
         model = fsc.fit(fleet, failures="load + had(f2)", frailty=True)
         yield self._quotes("frailty and a continuous factor", model, fleet, contract)
+        rates = np.exp(rng.normal(7, 0.5, 5_000 // self.divisor))
+        speed = (rates / np.exp(7)) ** 0.5
+        log = fsc.simulate(fsc.paper_model(), len(rates), seed=1, observation=5 * speed)
+        own = log["machine"].to_numpy() - 1
+        log = log.assign(time=log["time"] / speed[own], usage_rate=rates[own])
+        terms = fsc.Contract(2, pm_interval=1, usage_limit=3_000)
+        yield self._quotes("each with its usage rate", *fit_whole(log), terms, 1_000)
 
     def _quotes(
-        self, name: str, model: fsc.Model, fleet: fsc.Fleet, contract: fsc.Contract
+        self,
+        name: str,
+        model: fsc.Model,
+        fleet: fsc.Fleet,
+        contract: fsc.Contract,
+        target: int = 10_000,
     ) -> Result:
         # Most of these machines end at one age, and equal contracts are priced once.
         machines = fsc.quote(model, contract, fleet)
@@ -147,11 +132,11 @@ class Bench:
             mean = simulate(paths=int((pilot.sd / pilot.mean / 0.001) ** 2)).mean
             seconds.append(time.perf_counter() - began)
             errors.append(quotes["price"].iloc[row] / mean - 1)
-        within = 4 * 0.001
-        require(np.abs(errors).max() < within, f"{name}, one quote")
-        require(abs(np.mean(errors)) < within / np.sqrt(len(errors)), f"{name}, the mean quote")
+        leeway = 4 * 0.001
+        require(np.abs(errors).max() < leeway, f"{name}, one quote")
+        require(abs(np.mean(errors)) < leeway / np.sqrt(len(errors)), f"{name}, the mean quote")
         job = f"{len(quotes):,} quotes, {name}"
-        return faster(job, ours, "our simulator", np.mean(seconds) * len(quotes), 1_000)
+        return faster(job, ours, "our simulator", np.mean(seconds) * len(quotes), target)
 
     def simulate(self) -> Iterator[Result]:
         ours = time_call(partial(self.log, 100_000), 3)
@@ -183,9 +168,11 @@ class Bench:
         width = tariff["price_high"] - tariff["price_low"]
         require((abs(tariff["price"] - true) < width).all(), "the tariff and the true one")
         job = f"`fsc price --no-report`, {rows:,} rows"
-        result = no_slower(job, ours, "`read_csv`", min(seconds), 15)
-        met = result.met and ours.megabytes <= 6_000
-        yield Result(**vars(result) | {"target": "15, in 6,000 MB", "met": met})
+        yield within(no_slower(job, ours, "`read_csv`", min(seconds), 3.5), 2_500)
+        ours = time_fsc("price", path, *READ, "--auto", *TWO_YEARS, "--no-report", "-o", output)
+        yield within(
+            no_slower("The same with `--auto`", ours, "`read_csv`", min(seconds), 15), 6_000
+        )
 
     def scaling(self) -> Iterator[Result]:
         model = self.folder / "model.json"
@@ -201,11 +188,12 @@ class Bench:
                 "simulate": ("paper", "--size", size // self.divisor, "-o", output / "log.csv"),
                 "check": (log, *READ),
                 "fit": (log, *MODEL),
-                "price": (log, *MODEL, *TWO_YEARS, "-o", output),
+                "price": (log, *MODEL, *TWO_YEARS, "-o", test / "prices"),
                 "quote": (*book, log),
                 "backtest": (log, *READ, "--split", 3, *TWO_YEARS, *tariffs, "-o", test),
                 "evaluate": (test / "contracts.csv", *prices, "-o", output),
                 "export": (log, *MODEL, "-o", output),
+                "explain": (test / "prices", test / "prices"),
                 # These repeat their work many times, so they get a tenth of the machines.
                 "optimize": (*book, few),
                 "portfolio": (*book, few, "--level", 0.9, "--paths", 200),
@@ -217,7 +205,7 @@ class Bench:
             one, ten = (time_fsc(name, *arguments[name]) for arguments in (small, large))
             ratios = ten.seconds / one.seconds, ten.megabytes / one.megabytes
             size = (100_000 if name in list(small)[-3:] else 1_000_000) // self.divisor
-            yield Result(
+            result = Result(
                 f"`fsc {name}`, {size:,} machines",
                 ten,
                 "a tenth of them",
@@ -226,15 +214,36 @@ class Bench:
                 "12",
                 max(ratios) <= 12,
             )
+            yield within(result, 3_000) if name == "export" else result
 
+    def options(self) -> Iterator[Result]:
+        yield from own_peers.options(self.log, min(self.repeats, 2))
 
-def fit_whole(log: pd.DataFrame) -> tuple[fsc.Model, fsc.Fleet]:
-    fleet = fsc.read_events(log, joint=JOINT)
-    return fsc.fit(fleet, failures=FAILURES, types=TYPES), fleet
+    def report(self) -> Iterator[Result]:
+        for size in 40_000, 100_000:
+            line = ("price", self.file(size), *MODEL, *TWO_YEARS, "-o", self.folder / "prices")
+            job = f"`fsc price` with its report, {size // self.divisor:,} machines"
+            yield no_slower(
+                job, time_fsc(*line), "without", time_fsc(*line, "--no-report").seconds, 2.5
+            )
+
+    def book(self) -> Iterator[Result]:
+        yield from own_peers.book(100_000 // self.divisor)
 
 
 def main() -> None:
-    jobs = ["fit", "model", "quotes", "simulate", "start", "million", "scaling"]
+    jobs = [
+        "fit",
+        "model",
+        "quotes",
+        "options",
+        "book",
+        "simulate",
+        "start",
+        "report",
+        "million",
+        "scaling",
+    ]
     parser = argparse.ArgumentParser(description=(__doc__ or "").splitlines()[0])
     parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(jobs)}")
     parser.add_argument("--small", action="store_true", help="a fiftieth of the machines")

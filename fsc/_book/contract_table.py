@@ -223,8 +223,10 @@ def _after(start: np.ndarray, duration: Floats, as_of: np.datetime64) -> Floats:
     """Whole months end on the start's day of the month."""
     months = np.minimum(np.nan_to_num(duration), 2 * _LONGEST) * 12
     month = start.astype("datetime64[M]")
-    later = month + np.round(months).astype(np.int64)
-    day = np.minimum(later + (start - month), (later + 1).astype("datetime64[us]"))
+    later = month + np.round(months).astype("timedelta64[M]")
+    day = np.minimum(
+        later + (start - month), (later + np.timedelta64(1, "M")).astype("datetime64[us]")
+    )
     is_whole = (np.abs(months - np.round(months)) < 1e-6) & (months > 0.5)
     return np.where(is_whole, years_after(as_of, day), years_after(as_of, start) + duration)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fsc._arrays import distinct_rows, run_ends, run_starts
+from fsc._arrays import distinct_rows, latest, run_ends, run_starts
 from fsc._contracts.profiles import whole_numbers
 from fsc._errors import DataError
 from fsc._output import PathLike
@@ -48,8 +48,9 @@ def read_covariate_paths(
     rows = rows.astype({"machine": int, "time": float}).sort_values(
         ["machine", "time"], kind="stable"
     )
-    with pd.option_context("future.no_silent_downcasting", True):
-        values = rows[process.covariates].ffill().infer_objects()
+    given = {name: rows[name].to_numpy() for name in process.covariates}
+    filled = {name: a[latest(pd.notna(a))] for name, a in given.items()}
+    values = pd.DataFrame(filled, index=range(len(rows))).infer_objects()
     profile, profiles = distinct_rows(whole_numbers(values))
     owner, when = rows["machine"].to_numpy(), rows["time"].to_numpy()
     # Each row leads to the next one's profile; a machine's last row leads nowhere.

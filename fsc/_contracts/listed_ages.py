@@ -97,7 +97,14 @@ class ListedAges:
 
     def _holds_dates(self, column: str) -> bool:
         table = self.columns.table
-        return not table.cells(column).blank().all() and is_dated(table, column, self.date_format)
+        cells = table.cells(column)
+        if cells.blank().all():
+            return False
+        plain = not (cells.is_text or cells.is_timestamp or self.date_format)
+        # No calendar has a year of three digits, and the search for dates is slow.
+        if plain and np.nanmax(cells.values.to_numpy()) < 1000:
+            return False
+        return is_dated(table, column, self.date_format)
 
     def _commissioning(self) -> str | None:
         table = self.columns.table

@@ -114,18 +114,22 @@ def mean_cumulative(
 def _kaplan_meier(
     stop: Floats, failed: np.ndarray, entry: Floats | None, times: Floats
 ) -> pd.DataFrame:
-    from lifelines import BreslowFlemingHarringtonFitter, KaplanMeierFitter
-    from lifelines.exceptions import StatError
-
-    try:
-        fitter = KaplanMeierFitter().fit(stop, failed, entry=entry, timeline=times)
-    except StatError:
-        # Every machine at risk failed before the next entered, which would end the curve at 0.
-        fitter = BreslowFlemingHarringtonFitter().fit(stop, failed, entry=entry, timeline=times)
-    survival = fitter.survival_function_.to_numpy()[:, 0]
-    band = np.sort(fitter.confidence_interval_.to_numpy(), axis=1)
-    band = np.where(np.isnan(band), survival[:, None], band)
-    return pd.DataFrame({"actual": survival, "conf_low": band[:, 0], "conf_high": band[:, 1]})
+    """With late entry, and Greenwood's band on the log-log scale."""
+    ages, failures = np.unique(stop[np.asarray(failed, dtype=bool)], return_counts=True)
+    entered = len(stop) if entry is None else np.searchsorted(np.sort(entry), ages)
+    at_risk = np.maximum(entered - np.searchsorted(np.sort(stop), ages), failures)
+    ends = at_risk == failures
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps, spread = -np.log1p(-failures / at_risk), failures / (at_risk * (at_risk - failures))
+        if ends[:-1].any() or (ends.any() and stop.max() > ages[-1]):
+            # All at risk failed before the next entered, which would end the curve: Nelson-Aalen.
+            steps, spread = failures / at_risk, failures / at_risk**2
+        hazard, variance = (
+            np.r_[0.0, np.cumsum(a)][np.searchsorted(ages, times, "right")] for a in (steps, spread)
+        )
+        reach = np.nan_to_num(np.exp(Z95 * np.sqrt(variance) / hazard), nan=1.0)
+    columns = {"actual": hazard, "conf_low": hazard * reach, "conf_high": hazard / reach}
+    return pd.DataFrame({name: np.exp(-values) for name, values in columns.items()})
 
 
 def overhaul_survival(experience: Experience) -> pd.DataFrame:

@@ -70,7 +70,9 @@ class Labels:
     def take(self, positions: Ints) -> "Labels":
         codes = self.values.codes[positions]
         used = np.bincount(codes, minlength=len(self.meanings)) > 0
-        names = list(self.values.categories.where(used, None))
+        names = [
+            name if seen else None for name, seen in zip(self.values.categories, used, strict=True)
+        ]
         return _assemble(
             codes, names, dict(zip(self.values.categories, self.meanings, strict=True))
         )

@@ -16,6 +16,7 @@ _DEVIANCE = 22.0
 _MOST_MONTHS = 60
 _LAST_WEEKS = np.array([2, 3, 4, 6, 9, 13, 18, 26])
 _YEAR = 365
+_MONTH = np.timedelta64(1, "M")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class _Calendar:
     @property
     def days(self) -> int:
         return len(self.failures) - 1
+
+    def date(self, day: int) -> np.datetime64:
+        return self.first + np.timedelta64(day, "D")
 
     def between(self, start: Ints, stop: Ints) -> tuple[Floats, Floats]:
         start, stop = np.clip(start, 0, self.days), np.clip(stop, 0, self.days)
@@ -105,7 +109,9 @@ def question_calendar(log: Log) -> None:
 
 def _question_months(log: Log, calendar: _Calendar) -> None:
     first = calendar.first
-    months = np.arange(first.astype("datetime64[M]"), (first + calendar.days).astype("M8[M]") + 2)
+    months = np.arange(
+        first.astype("M8[M]"), calendar.date(calendar.days).astype("M8[M]") + 2 * _MONTH, _MONTH
+    )
     edges = (months - first).astype(np.int64)
     at, length = np.meshgrid(np.arange(len(edges)), np.arange(1, _MOST_MONTHS + 1))
     inside = at + length < len(edges)
@@ -117,7 +123,9 @@ def _question_months(log: Log, calendar: _Calendar) -> None:
     season = np.fmax(*(calendar.season(start + shift, stop + shift) for shift in (-_YEAR, _YEAR)))
     rate = np.where((stop - start < _YEAR) & (season < rate), season, rate)
     if found := calendar.thinnest(start, stop, rate, _THIN, calendar.dispersion(edges)):
-        since, until = ((first + day).astype("datetime64[M]") for day in (found[0], found[1] - 1))
+        since, until = (
+            calendar.date(day).astype("datetime64[M]") for day in (found[0], found[1] - 1)
+        )
         span = f"in {since}" if since == until else f"from {since} to {until}"
         warn(
             f"{log.source} has {found[2]} {span}. If rows are missing, prices are too low: add "
@@ -136,5 +144,5 @@ def _question_last_weeks(log: Log, calendar: _Calendar) -> None:
             f"The last {(found[1] - found[0]) // 7} weeks of {log.source} have {found[2]}. If "
             "events are reported late, prices are too low: name the date on which each was "
             "reported with --reported-col, or cut the log where it is complete, as with --until "
-            f"'{calendar.first + found[0]}'."
+            f"'{calendar.date(found[0])}'."
         )

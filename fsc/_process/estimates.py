@@ -148,7 +148,7 @@ class Estimates:
 
     @property
     def bic(self) -> float:
-        return self.deviance + float(np.log(self.observations)) * self.parameters
+        return self.deviance + float(np.log(max(self.observations, 1))) * self.parameters
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame([self._row(i) for i in range(len(self.names))], columns=COLUMNS)

@@ -4,6 +4,7 @@ import datetime
 import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -176,7 +177,7 @@ def assumptions(model: Model, contract: Contract) -> list[str]:
 
 
 def provenance(source: str, checksum: str, command: str | None) -> Statements:
-    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES if find_spec(name))
     items: Sequence[tuple[str, str | None]] = (
         ("Command", command),
         ("Input", source),

@@ -1,3 +1,5 @@
+from importlib.util import find_spec
+
 import pytest
 
 import fsc
@@ -5,7 +7,9 @@ from fsc._crosscheck import r_references
 
 
 @pytest.fixture(scope="module")
-def fitted(paper_log, fit_paper):
+def fitted(paper_log, fit_paper, missing):
+    if find_spec("lifelines") is None:
+        missing("needs lifelines")
     return fit_paper(paper_log[paper_log["machine"] <= 150], failures="x2", types="1")[::-1]
 
 

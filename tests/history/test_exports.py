@@ -131,7 +131,9 @@ def excel_numbers(log, path):
 
 
 def for_r(log):
-    return log.assign(time=log["time"].dt.strftime("%Y-%m-%d"))
+    log = log.assign(time=log["time"].dt.strftime("%Y-%m-%d"))
+    # rdata cannot write the text columns of pandas 3.
+    return log.astype({name: object for name in log if log[name].dtype.kind not in "fiub"})
 
 
 FILES = {

@@ -13,6 +13,8 @@ import numpy as np
 
 from fsc._arrays import Floats
 
+_TINY = 4
+
 
 def saturating(rates: Floats, x: Floats) -> Floats:
     """``(1 - exp(-c * x)) / c`` for each rate, on a new first axis. The first rate is 0."""
@@ -78,15 +80,28 @@ class Basis:
             eye = np.broadcast_to(np.eye(generator.shape[-1]), generator.shape)
             return self._factors[1][0, 0] * self.reach * eye[None]
 
-        def add(a: Floats, b: Floats) -> Floats:
-            return a + b + a @ generator @ b
+        # For tiny matrices, NumPy is far quicker with the stack on the last axis.
+        *stack, size, _ = generator.shape
+        flat = np.ascontiguousarray(generator.reshape(-1, size, size).transpose(1, 2, 0))
 
-        at = [_short_integral(generator, self.nodes[0])]
+        def add(a: Floats, b: Floats) -> Floats:
+            return a + b + _times(a, _times(flat, b))
+
+        at = [_short_integral(flat, self.nodes[0])]
         for _ in range(7):
             at.append(add(at[-1], at[0]))
         while len(at) < len(self.nodes):
             at += [add(half, half) for half in at[-4:]]
-        return np.tensordot(self._factors[1], np.array(at), 1)
+        found = np.tensordot(self._factors[1], np.array(at), 1)
+        return np.moveaxis(found, 3, 1).reshape(-1, *stack, size, size)
+
+
+def _times(a: Floats, b: Floats) -> Floats:
+    """The products of matrices that are stacked on the last axis."""
+    if len(a) <= _TINY:
+        return np.einsum("ikn,kjn->ijn", a, b)
+    left, right = (np.ascontiguousarray(x.transpose(2, 0, 1)) for x in (a, b))
+    return (left @ right).transpose(1, 2, 0)
 
 
 def _short_integral(generator: Floats, x: float) -> Floats:
@@ -94,13 +109,13 @@ def _short_integral(generator: Floats, x: float) -> Floats:
     norm = 2 * np.abs(generator).max() * x
     doublings = int(np.ceil(np.log2(max(norm / 0.1, 1))))
     step = generator * (x / 2**doublings)
-    eye = np.eye(generator.shape[-1])
+    eye = np.eye(len(generator))[:, :, None]
     total = eye + step / 8
     for order in range(7, 1, -1):
-        total = eye + step @ total / order
+        total = eye + _times(step, total) / order
     total *= x / 2**doublings
     for _ in range(doublings):
-        total = 2 * total + total @ generator @ total
+        total = 2 * total + _times(total, _times(generator, total))
     return total
 
 
