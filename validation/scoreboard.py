@@ -14,6 +14,7 @@ import warnings
 import joblib
 import numpy as np
 import pandas as pd
+import scoreboard_costs
 from scoreboard_boosting import Boosting
 from scoreboard_fleets import FAILURE, HELD_OUT, SOURCES, folder
 
@@ -134,6 +135,8 @@ def main() -> int:
     found = [mark for measure in tests["measure"].unique() for mark in marks(rows, measure)]
     table = pd.DataFrame(found, columns=["figure", "measured", "target", "met"])
     show("Marks", table.assign(met=np.where(table["met"], "met", "MISS")), index=False)
+    if not (fleets or options.held_out or options.measure == "count"):
+        scoreboard_costs.report()
     if not is_sound:
         print("An actual total differs from the listed one.")
     miss = np.log(rows["loss_ratio"]).abs().groupby(rows["model"]).mean()
