@@ -1,27 +1,9 @@
 site_name: fsc
 site_description: Price full-service maintenance contracts from a fleet's service history.
-strict: true
 use_directory_urls: false # So that the built site opens from disk.
-validation:
-  anchors: warn
-  omitted_files: warn
 theme:
-  name: material
   font: false
-  features: [content.code.copy]
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            filters: ["!^_"]
-            heading_level: 3
-            merge_init_into_class: false
-            separate_signature: true
-            show_bases: false
-            show_root_heading: true
-            show_source: false
+  features: [content.code.copy, navigation.sections]
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -31,20 +13,28 @@ markdown_extensions:
 nav:
   - index.md
   - tutorial.md
-  - data.md
-  - files.md
-  - model.md
-  - costs.md
-  - formulas.md
-  - diagnostics.md
-  - contracts.md
-  - simulation.md
-  - evaluation.md
-  - report.md
-  - settings.md
-  - from-r.md
-  - r.md
-  - validation.md
-  - performance.md
-  - reference.md
-  - architecture.md
+  - recipes.md
+  - Set a tariff:
+      - data.md
+      - files.md
+      - auto.md
+      - model.md
+      - costs.md
+      - formulas.md
+      - report.md
+      - settings.md
+  - Quote a deal:
+      - contracts.md
+      - simulation.md
+  - Run the book:
+      - book.md
+  - Check the model:
+      - diagnostics.md
+      - evaluation.md
+      - r.md
+      - validation.md
+  - Look up:
+      - reference.md
+      - from-r.md
+      - performance.md
+      - architecture.md

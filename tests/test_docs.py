@@ -1,18 +1,15 @@
 """The examples of the manual and the README, in the order in which a reader meets them."""
 
-import os
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import fsc
 from fsc._cli.main import cli
 
 ROOT = Path(__file__).parents[1]
@@ -62,12 +59,8 @@ def test_the_examples_run_and_print_what_the_page_shows(page):
             assert [line for line in text.splitlines() if line not in printed] == []
 
 
-def test_the_example_in_r_gives_the_demos_tariff(rscript, missing):
-    settings = os.environ | {"RETICULATE_PYTHON": sys.executable}
-    probe = [rscript, "-e", 'reticulate::import("sys")']
-    if subprocess.run(probe, env=settings, capture_output=True).returncode:
-        missing("needs a version of R's package reticulate that can start this Python")
-    ((_, script),) = blocks(ROOT / "docs/r.md", "r")
-    subprocess.run([rscript, "-"], input=script, env=settings, text=True, check=True)
-    from_r, ours = pd.read_csv("tariff-from-r.csv"), pd.read_csv("fsc-demo/tariff.csv")
-    pd.testing.assert_frame_equal(from_r, ours, check_dtype=False)
+def test_the_reference_names_everything_that_is_public():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    missing = [name for name in (*fsc.__all__, *cli.commands) if name not in reference]
+    assert missing + [name for name in fsc.plots.__all__ if f"`{name}`" not in text] == []

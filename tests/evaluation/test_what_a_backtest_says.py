@@ -1,0 +1,91 @@
+"""The notes of a back-test count the right machines and events, and are silent otherwise."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fsc
+
+
+def spans(machine, *rows):
+    return [(machine, *row, np.nan if row[2] == "end" else 100.0) for row in rows]
+
+
+def yearly(machine, until=4, visits=4):
+    """A failure in the middle of each year, and a visit at the end of the first ``visits``."""
+    rows = []
+    for year in range(until):
+        last = "pm" if year < visits else "end"
+        rows += [(year, year + 0.5, "pump"), (year + 0.5, year + 1, last)]
+    return spans(machine, *rows)
+
+
+def back_test(rows, contract=None, **options):
+    log = pd.DataFrame(rows, columns=["machine", "start", "time", "event", "cost"])
+    fleet = fsc.read_events(log, start_col="start")
+    return fsc.backtest(fleet, contract or fsc.Contract(2), split=2, baseline="constant", **options)
+
+
+STEADY = [row for machine in range(12) for row in yearly(machine)]
+
+
+def said(result):
+    return " ".join([*result.notes, *result.warnings])
+
+
+def test_a_steady_fleet_gets_none_of_these_notes():
+    text = said(back_test(STEADY))
+    for words in "left out", "fit only", "part of", "gaps", "first seen", "prices hold", "no row":
+        assert words not in text
+
+
+def test_each_kind_of_machine_is_counted():
+    rows = [*STEADY, *spans("new", (2.5, 4, "end")), *yearly("a", 1), *yearly("b", 2)]
+    rows += [row for name in "cde" for row in yearly(name, 3)]
+    rows += [*yearly("gap", 2), *spans("gap", (3, 3.5, "belt"), (3.5, 4, "pm"))]
+    text = said(back_test(rows))
+    assert "1 machine first observed at or after the split: left out" in text
+    assert "2 machines not observed during the contract" in text
+    assert "4 machines observed for part of the contract" in text
+    assert "1 machine with gaps in the time at risk" in text
+    assert "1 covered event of types first seen after the split (belt)" in text
+
+
+def test_visits_that_stop_after_the_split_get_a_warning_if_they_are_covered():
+    rows = [row for machine in range(12) for row in yearly(machine, visits=3)]
+    assert "The prices hold 24 visits and the log shows 12" in said(back_test(rows))
+    assert "prices hold" not in said(back_test(rows, fsc.Contract(2, cover="failures")))
+
+
+def test_the_visits_in_a_gap_are_not_priced():
+    rows = []
+    for machine in range(12):
+        rows += [*yearly(machine, 2), *spans(machine, (3.25, 3.5, "pump"), (3.5, 4, "pm"))]
+    result = back_test(rows)
+    assert list(result.contracts["flat"]) == pytest.approx([100 * 0.75 + 100] * 12)
+    assert "prices hold" not in said(result)
+
+
+def test_the_burning_cost_of_a_contract_that_ends_at_a_catastrophic_failure():
+    rows = []
+    for machine in range(12):
+        late = "fc" if machine < 3 else "pump"
+        rows += spans(machine, (0, 0.5, "pump"), (0.5, 1.5, late), (1.5, 4, "pump"))
+    contract = fsc.Contract(2, ends_at_catastrophic=True)
+    result = back_test(rows, contract, benchmarks=True, benchmark_window=2)
+    # 100 a year, until an end that comes at the rate of 3 in 24 years.
+    assert result.contracts["burning_cost"].max() == pytest.approx(100 * 8 * -np.expm1(-2 / 8))
+
+
+def test_exits_are_blamed_on_failures_only_if_they_come_right_after_one():
+    def fleet(wait):
+        rows = STEADY.copy()
+        for n in range(12):
+            exit_ = 2.5 + n / 12
+            rows += [*yearly(f"x{n}", 2), *spans(f"x{n}", (2, exit_ - wait, "pump"))]
+            rows += spans(f"x{n}", (exit_ - wait, exit_, "end"))
+        return rows
+
+    # Twelve leavers have 36 failures in 35.5 years, so "right after" is within 0.0197.
+    assert "Exits follow failures" in said(back_test(fleet(0.015)))
+    assert "Exits follow failures" not in said(back_test(fleet(0.025)))

@@ -1,0 +1,103 @@
+"""Small cases with closed forms, for the parts of pricing that large tests pass over."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fsc
+from fsc._pricing.portfolio import _limited_mean
+
+
+def steady(**more):
+    """Two failures a year, each of 100."""
+    return fsc.make_model(baseline={"rate": 2}, costs={"failure": 100}, **more)
+
+
+def wearing():
+    """With n evenly spaced visits, the time T costs 100 * T^2 / (n + 1) + 100 * n."""
+    baseline = {"alpha": 2, "kappa": 1, "gamma": 0}
+    return fsc.make_model(baseline=baseline, costs={"failure": 100, "m": 100}, pm_interval=1)
+
+
+def test_the_exponential_premium_under_frailty_is_refused_just_where_it_is_infinite():
+    model = fsc.make_model(
+        baseline={"rate": 2},
+        types={"a": {"Intercept": 0}, "b": {}},
+        costs={"a": 100, "b": 100},
+        frailty=0.5,
+    )
+    edge = np.log(2) / 100  # The negative binomial needs 2 * (exp(100 * loading) - 1) < 1 / 0.5.
+
+    def premium(loading):
+        contract = fsc.Contract(1, principle="exponential", loading=loading)
+        return fsc.quote(model, contract, paths=200_000)["premium"].item()
+
+    with pytest.raises(fsc.ContractError, match="no finite value"):
+        premium(1.02 * edge)
+    loading = 0.4 * edge
+    assert premium(loading) == pytest.approx(
+        -2 * np.log(2 - np.exp(100 * loading)) / loading, rel=0.01
+    )
+
+
+def test_a_limit_that_never_binds_leaves_the_known_mean():
+    totals = np.array([90.0, 100, 140])
+    assert _limited_mean(totals, totals, 100) == pytest.approx(100)
+    assert _limited_mean(totals / 2, totals, 100) == pytest.approx(50)
+
+
+def test_no_fee_is_due_after_the_usage_limit():
+    machines = pd.DataFrame({"usage_rate": [1000, 4000]})
+    rows = fsc.price_by_period(steady(), fsc.Contract(3, usage_limit=6000), machines)
+    fees = rows.groupby("usage_rate")["fee"].agg(list)
+    assert fees[1000] == pytest.approx([200, 200, 200])
+    assert fees[4000][:2] == pytest.approx([200, 100])
+    assert sum(fees[4000]) == pytest.approx(300)
+
+
+def test_the_best_interval_divides_the_cover_and_not_the_wait_before_it():
+    contract = fsc.Contract(4, starts_after=1)
+    curve = fsc.visit_cost_curve(wearing(), contract)
+    np.testing.assert_allclose(curve["pm_interval"], 4 / (curve["pm_visits"] + 1))
+    best = fsc.optimize(wearing(), fsc.Contract(4)).iloc[0]
+    assert list(best[["pm_visits", "pm_interval", "price"]]) == pytest.approx([3, 1, 700])
+
+
+@pytest.mark.parametrize(
+    ("terms", "noted"),
+    [
+        ({}, False),
+        ({"expenses": 10}, True),
+        ({"commission": 0.1}, True),
+        ({"principle": "expected-value", "loading": 0.1}, True),
+    ],
+)
+def test_optimize_says_that_charges_play_no_part(caplog, terms, noted):
+    with caplog.at_level(logging.INFO, "fsc"):
+        fsc.optimize(wearing(), fsc.Contract(2, **terms))
+    assert ("play no part" in caplog.text) == noted
+
+
+@pytest.mark.parametrize("paths", [None, 1000])
+def test_paths_with_nothing_to_simulate_get_a_note(caplog, paths):
+    with caplog.at_level(logging.INFO, "fsc"):
+        fsc.quote(steady(), fsc.Contract(1), paths=paths)
+    assert ("changes nothing" in caplog.text) == bool(paths)
+
+
+def test_a_type_that_only_some_machines_have_moves_only_their_history():
+    """In the grid engine, which a contract that ends at a catastrophic failure uses."""
+    model = fsc.make_model(
+        baseline={"rate": 1},
+        failures={"had(a)": np.log(3)},
+        types={"a": {"Intercept": 0, "sealed": -800}, "b": {}},
+        costs={"a": 1, "b": 1, "fc": 0},
+        catastrophic={"rate": 1e-9, "shape": 1},
+        covariates={"sealed": [0, 1]},
+    )
+    machines = pd.DataFrame({"sealed": [0, 1], "had(a)": 0})
+    found = fsc.quote(model, fsc.Contract(2, ends_at_catastrophic=True), machines)
+    before = 2 * -np.expm1(-1)  # The mean time without an 'a', which comes at the rate 1/2.
+    assert list(found["minor_failures"]) == pytest.approx([before + 3 * (2 - before), 2], rel=1e-3)
