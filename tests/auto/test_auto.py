@@ -69,3 +69,25 @@ def test_a_tiny_log_is_fitted_with_steps_skipped(rows):
     log = pd.DataFrame({"machine": np.arange(rows) % 2, "time": np.arange(rows) + 1.0, "cost": 5})
     model = fsc.fit(fsc.read_events(log), auto=True)
     assert 0 < fsc.quote(model, fsc.Contract(1))["price"].item() < np.inf
+
+
+def test_a_machine_that_rarely_has_an_order_has_not_left(data):
+    """All 41 engines ran on. By day 500 they had had 33 replacements."""
+    rows = pd.read_csv(data / "valve-seats" / "valveSeat.csv")
+    log = rows.assign(status=rows["status"].map({1: "seat", 0: "end"}))[["id", "time", "status"]]
+    model = fsc.fit(fsc.read_events(log, ties="count", until=500), auto=True)
+    assert not [text for text in model.notes if "probably left" in text]
+
+
+def test_machines_that_leave_without_a_trace_drop_out_of_a_forecast():
+    rng = np.random.default_rng(0)
+    machine = np.repeat(np.arange(300), rng.poisson(6 * 8, 300))
+    age = rng.uniform(0, 8, len(machine))
+    leaves = np.where(np.arange(300) < 100, rng.uniform(1, 5, 300), 8)
+    log = pd.DataFrame({"machine": machine, "age": age, "cost": 1})[age < leaves[machine]]
+    fleet = fsc.read_events(log, observed_until=8, time_unit="years")
+    tariffs = {"auto": {"auto": True, "baseline": "constant"}}
+    table = fsc.backtest(fleet, fsc.Contract(1), split=7, tariffs=tariffs).contracts
+    has_left = table["machine"].astype(int) < 100
+    assert table["auto"][has_left].mean() < 0.3
+    assert table["auto"][~has_left].mean() == pytest.approx(6, rel=0.1)

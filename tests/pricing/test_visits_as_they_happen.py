@@ -65,3 +65,15 @@ def test_optimize_measures_its_saving_from_the_real_visits():
     model, _ = fitted(mixed, failures="heavy")
     best = fsc.optimize(model, fsc.Contract(3))
     assert list(best["saving"]) == pytest.approx([300, 3600])
+
+
+def test_the_visits_expected_of_real_fleets_are_those_logged(data):
+    """Each machine is quoted from its entry, for the time that the log observes it."""
+    events, machines = (pd.read_csv(data / "wmata" / f"{n}.csv") for n in ("events", "machines"))
+    model = fsc.fit(fsc.read_events(events, machines=machines), failures="kind")
+    days = pd.to_datetime(machines["observed_until"]) - pd.to_datetime(machines["observed_from"])
+    years = (days.dt.days[machines["kind"] == "ESCALATOR"] / 365.25).value_counts()
+    escalator = {"kind": "ESCALATOR"}
+    expected = sum(count * visits(model, escalator, time)[0] for time, count in years.items())
+    logged = events.merge(machines).query("event == 'pm' and kind == 'ESCALATOR'")
+    assert expected == pytest.approx(len(logged), rel=0.03)

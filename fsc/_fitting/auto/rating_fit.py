@@ -48,7 +48,10 @@ def may_leave_unseen(periods: Periods) -> bool:
     parts = periods.parts
     observed = (parts.by_machine(parts.stop - parts.start) > 0).sum()
     to_the_end = (parts.by_machine(periods.period == periods.count - 1) > 0).sum()
-    return bool(observed >= _FEWEST_FOR_SILENCE and to_the_end >= _STILL_OBSERVED * observed)
+    if observed < _FEWEST_FOR_SILENCE or to_the_end < _STILL_OBSERVED * observed:
+        return False
+    # With less than an order each, most machines are silent throughout, in service or not.
+    return bool(parts.order.sum() >= observed)
 
 
 def fit_rating(
