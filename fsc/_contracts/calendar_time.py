@@ -30,7 +30,8 @@ class CalendarTime(float):
 def parse_time(value: object, option: str) -> object:
     """A ``CalendarTime`` for text with a unit or a timedelta. Anything else is left as it is."""
     if isinstance(value, datetime.timedelta | np.timedelta64):
-        return CalendarTime(value / np.timedelta64(86_400, "s") / DAYS_PER_YEAR)
+        length = np.timedelta64(value) if isinstance(value, datetime.timedelta) else value
+        return CalendarTime(float(length / np.timedelta64(86_400, "s")) / DAYS_PER_YEAR)
     if not isinstance(value, str):
         return value
     found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)?\s*([a-z]+)\s*", value.lower())

@@ -89,3 +89,19 @@ def test_exits_are_blamed_on_failures_only_if_they_come_right_after_one():
     # Twelve leavers have 36 failures in 35.5 years, so "right after" is within 0.0197.
     assert "Exits follow failures" in said(back_test(fleet(0.015)))
     assert "Exits follow failures" not in said(back_test(fleet(0.025)))
+
+
+def test_a_cover_may_name_a_visit_that_is_first_seen_after_the_split():
+    rows = []
+    for machine in range(12):
+        rows += spans(machine, (0, 1, "pump"), (1, 2, "pump"), (2, 3, "pm"), (3, 4, "pump"))
+    table = back_test(rows, fsc.Contract(2, cover=["pump", "pm"])).contracts
+    assert list(table["flat"]) == pytest.approx([200] * 12)
+    assert list(table["cost"]) == pytest.approx([200] * 12)
+
+
+def test_a_cover_keeps_a_failure_type_whose_neighbours_are_new():
+    rows = [*STEADY, *yearly("late", 2), *spans("late", (2, 3, "fc"), (3, 4, "belt"))]
+    table = back_test(rows, fsc.Contract(2, cover=["pump", "belt", "fc"])).contracts
+    assert list(table["flat"]) == pytest.approx([200] * 13)
+    assert list(table["cost"]) == pytest.approx([200] * 13)

@@ -101,3 +101,20 @@ def test_a_type_that_only_some_machines_have_moves_only_their_history():
     found = fsc.quote(model, fsc.Contract(2, ends_at_catastrophic=True), machines)
     before = 2 * -np.expm1(-1)  # The mean time without an 'a', which comes at the rate 1/2.
     assert list(found["minor_failures"]) == pytest.approx([before + 3 * (2 - before), 2], rel=1e-3)
+
+
+def test_three_services_are_compared_only_in_plans_where_each_falls_on_a_smaller_one():
+    model = fsc.make_model(
+        baseline={"rate": 1},
+        costs={"failure": 100, "a": 10, "b": 20, "c": 30},
+        pm_interval={"a": 0.25, "b": 0.5, "c": 1},
+    )
+    curve = fsc.visit_cost_curve(model, fsc.Contract(1))
+    visits = np.round(1 / curve["pm_interval"]) - 1
+    b, c = (np.round(curve[f"pm_interval[{name}]"] / curve["pm_interval"]) for name in "bc")
+    plans = set(zip(b[visits == 3], c[visits == 3], strict=True))
+    nested = {(1, 1), (1, 2), (1, 3), (2, 2), (3, 3)}
+    one_missing = {(4, 1), (4, 2), (4, 3), (1, 4), (2, 4), (3, 4), (4, 4)}
+    assert plans == nested | one_missing
+    costs = 100 + sum(curve[f"pm_visits[{name}]"] * 10 * (n + 1) for n, name in enumerate("abc"))
+    np.testing.assert_allclose(curve["price"], costs)

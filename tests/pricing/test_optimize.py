@@ -1,5 +1,7 @@
 import math
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import fsc
@@ -42,3 +44,23 @@ def test_doubtful_advice_says_so():
 def test_a_contract_without_visits_has_no_best_schedule():
     with pytest.raises(fsc.ContractError, match="pays for the visits"):
         fsc.optimize(fsc.paper_model(), fsc.Contract(5, cover="failures"))
+
+
+def test_advice_that_loses_money_within_the_interval_of_kappa_counts_its_rows():
+    log = fsc.simulate(fsc.paper_model(), 12, seed=0)
+    model, today = fsc.fit(fsc.read_events(log)), fsc.Contract(5, pm_visits=4)
+    machines = pd.DataFrame({"age": [0, 1, 3, 6], "last_overhaul": 0, "last_pm": [0, 1, 3, 6]})
+    machines = pd.concat([machines, machines.assign(last_pm=0)])
+    with pytest.warns(fsc.FscWarning) as caught:
+        advice = fsc.optimize(model, today, machines)
+    loses = np.zeros(len(machines), dtype=bool)
+    for kappa in model.summary.set_index("term").loc["kappa", ["conf_low", "conf_high"]]:
+        other = model.with_parameters({"kappa": kappa})
+        for row, visits in enumerate(advice["pm_visits"]):
+            then, now = (
+                fsc.quote(other, fsc.Contract(5, pm_visits=int(n)), machines.iloc[[row]])["price"]
+                for n in (visits, 4)
+            )
+            loses[row] |= then.item() > now.item()
+    assert 1 < loses.sum() < len(machines)
+    assert f"loses money for {loses.sum()} rows" in " ".join(str(one.message) for one in caught)
