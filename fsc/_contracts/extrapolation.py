@@ -28,8 +28,8 @@ def warn_if_far(model: Model, cases: Cases, contract: Ints) -> None:
     reached = machines.age + cases.horizon
     if (far := reached > _FAR_AGE * training.oldest).any():
         warn(
-            f"{quotes(far)} for ages up to {reached.max():.6g}, far beyond the "
-            f"oldest age in the data ({training.oldest:.6g}): there the price rests on the "
+            f"{quotes(far)} for ages up to {_shown(reached.max())}, far beyond the "
+            f"oldest age in the data ({_shown(training.oldest)}): there the price rests on the "
             "baseline's form, not on experience."
         )
     for name in machines.profiles.columns:
@@ -42,3 +42,7 @@ def warn_if_far(model: Model, cases: Cases, contract: Ints) -> None:
                     f"{values[outside.argmax()]:g}, where the data run from {span[0]:g} to "
                     f"{span[1]:g}: the price is an extrapolation."
                 )
+
+
+def _shown(age: float) -> str:
+    return f"{age:,.0f}" if age >= 100 else f"{age:.3g}"

@@ -14,6 +14,7 @@ from fsc._diagnostics.strata import Factor
 from fsc._diagnostics.tally import Tally, is_clear, more_or_less, ratio
 from fsc._fitting.likelihood import _GammaMixture
 from fsc._formulas.expression import quoted
+from fsc._history.log import DAYS_PER_YEAR
 from fsc._history.timeline import last_time
 from fsc._words import amount, listed, time_unit
 
@@ -247,7 +248,10 @@ def check_spacing(experience: Experience) -> Iterator[Verdict]:
     if not contrast.tests:
         return
     check, excess = "spacing of failures", contrast.excess[0]
-    span = f"{short_time(soon)} {time_unit(experience.fleet._log.time_unit)}"
+    log = experience.fleet._log
+    span = f"{short_time(soon)} {time_unit(log.time_unit)}"
+    if log.origin is not None:
+        span = f"{short_time(soon * DAYS_PER_YEAR)} days"
     finding = f"within {span} of a failure there are {more_or_less(excess)} than expected"
     if abs(excess) <= _LEAST_IN_SPACING or not is_clear(contrast.score[0]):
         yield Verdict(check, True, "Failures are not clearly more regular or bunched than assumed.")

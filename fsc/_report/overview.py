@@ -8,6 +8,7 @@ import pandas as pd
 
 from fsc._contracts.book import find_machines, make_book
 from fsc._contracts.contract import Contract
+from fsc._contracts.records import Records
 from fsc._diagnostics.monitor import monitor
 from fsc._engines.cash_flows import COUNT_COLUMNS
 from fsc._errors import FscError
@@ -112,6 +113,12 @@ class Overview:
         urgent = tuple(self.prices.diagnostics.verdicts["verdict"])
         ordered = sorted(self.prices.warnings, key=lambda text: not text.startswith(urgent))
         points = [text.split(". ")[0].rstrip(".") + "." for text in ordered]
+        if left := Records(self.prices.model.process, self.prices.fleet).probably_left.sum():
+            points.insert(
+                0,
+                f"After a long silence, {counted(left, 'machine')} probably left the fleet. The "
+                "total takes them to be in service.",
+            )
         if not points:
             return []
         more = f"There are {len(points)} in all. What" if len(points) > _MOST_POINTS else "What"
@@ -131,7 +138,9 @@ class Overview:
         return TimeUnit.of(self.prices.model).span(self.prices.contract.duration)
 
     def _money(self, value: float) -> str:
-        return f"{self.prices.fleet._log.currency or ''} {round_money(value)}".strip()
+        currency, money = self.prices.fleet._log.currency or "", round_money(value)
+        # A code or a sign goes before the amount, and a word such as "hours" after it.
+        return f"{money} {currency}" if currency.islower() else f"{currency} {money}".strip()
 
 
 def _spread(price: np.ndarray) -> np.ndarray:

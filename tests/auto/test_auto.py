@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import fsc
+from fsc._report.overview import Overview
 
 NEW = pd.Timestamp("2015-01-01")
 
@@ -91,3 +92,6 @@ def test_machines_that_leave_without_a_trace_drop_out_of_a_forecast():
     has_left = table["machine"].astype(int) < 100
     assert table["auto"][has_left].mean() < 0.3
     assert table["auto"][~has_left].mean() == pytest.approx(6, rel=0.1)
+
+    prices = fsc.price(fsc.fit(fleet, **tariffs["auto"]), fsc.Contract(1), fleet)
+    assert "100 machines probably left the fleet" in Overview.of(prices).attention[0]

@@ -105,3 +105,42 @@ def test_a_cover_keeps_a_failure_type_whose_neighbours_are_new():
     table = back_test(rows, fsc.Contract(2, cover=["pump", "belt", "fc"])).contracts
     assert list(table["flat"]) == pytest.approx([200] * 13)
     assert list(table["cost"]) == pytest.approx([200] * 13)
+
+
+def test_covariates_from_after_the_split_are_noted_for_the_machines_that_need_them():
+    rows = [(m, t, "pump", 100, "port") for m in range(5) for t in (1, 3)]
+    rows += [(m, 4, "end", np.nan, "port") for m in range(7)]
+    fleet = fsc.read_events(
+        pd.DataFrame(rows, columns=["machine", "time", "event", "cost", "site"])
+    )
+    result = fsc.backtest(fleet, fsc.Contract(2), split=2, baseline="constant")
+    assert "2 machines with no row before the split" in said(result)
+
+
+def test_the_burning_cost_is_over_the_time_that_each_machine_was_observed():
+    rows = [*STEADY, *spans("late", (1.5, 1.75, "pump"), (1.75, 4, "end"))]
+    result = back_test(rows, fsc.Contract(2, cover="pump"), benchmarks=True, benchmark_window=1)
+    assert list(result.contracts["burning_cost"]) == pytest.approx([2 * 1300 / 12.5] * 13)
+
+
+def test_a_benchmark_carries_the_risk_loading_of_the_first_tariff():
+    contract = fsc.Contract(2, cover="pump", principle="standard-deviation", loading=0.5)
+    table = back_test(STEADY, contract, benchmarks=True, paths=200_000).contracts
+    premium = 200 + 0.5 * 100 * np.sqrt(2)  # Two Poisson failures of 100.
+    assert list(table[["flat", "burning_cost"]].mean()) == pytest.approx([premium] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize(("terms", "cost"), [({"usage_limit": 2000}, 100), ({}, 200)])
+def test_a_usage_limit_ends_the_contract_by_the_meter_after_the_split(terms, cost):
+    """1,000 hours a year up to the split, and 2,000 after it."""
+    new, ages = pd.Timestamp("2020-01-01"), [0, 0.5, 1, 1.5, 2, 2.5, 3.5, 4]
+    events = ["commissioned", *["pump"] * 6, "end"]
+    rows = [
+        (m, new + pd.Timedelta(days=round(365.25 * age)), event, 100, 1000 * max(age, 2 * age - 2))
+        for m in range(6)
+        for age, event in zip(ages, events, strict=True)
+    ]
+    log = pd.DataFrame(rows, columns=["machine", "date", "event", "cost", "hours"])
+    fleet = fsc.read_events(log, meter_col="hours")
+    result = fsc.backtest(fleet, fsc.Contract(2, **terms), split="2022-01-01", baseline="constant")
+    assert list(result.contracts["cost"]) == [cost] * 6
