@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fsc._arrays import Floats, sum_by
-from fsc._diagnostics import cost_checks, curves
+from fsc._diagnostics import cost_checks, fit_curves
 from fsc._diagnostics.checks import Verdict
 from fsc._diagnostics.experience import UNKNOWN_TYPE, Experience, Pieces
 from fsc._diagnostics.strata import Factor
@@ -50,7 +50,7 @@ class Diagnostics(Noted):
     @cached_property
     def mean_cumulative(self) -> pd.DataFrame:
         """Failures and cost per machine up to each age, with Lawless and Nadeau's 95% band."""
-        return curves.mean_cumulative(self._experience, self._experience.whole.row, None)
+        return fit_curves.mean_cumulative(self._experience, self._experience.whole.row, None)
 
     @cached_property
     def mean_cumulative_by_factor(self) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class Diagnostics(Noted):
         if not len(points) or not (np.isfinite(points) & (points >= 0)).all():
             raise DataError(f"ages is {ages!r}. Give one or more numbers, each 0 or more.")
         if by is None:
-            return curves.mean_cumulative(self._experience, self._experience.whole.row, points)
+            return fit_curves.mean_cumulative(self._experience, self._experience.whole.row, points)
         return self._by_level(self._factor(by), points)
 
     def _factor(self, wanted: str) -> Factor:
@@ -93,7 +93,7 @@ class Diagnostics(Noted):
         self, factor: Factor, ages: Floats | None, only: Sequence[str] = ()
     ) -> pd.DataFrame:
         tables = [
-            curves.mean_cumulative(
+            fit_curves.mean_cumulative(
                 self._experience, np.flatnonzero(factor.level == i), ages, _POINTS_PER_LEVEL
             ).assign(factor=factor.name, level=level)
             for i, level in enumerate(factor.levels)
@@ -115,7 +115,9 @@ class Diagnostics(Noted):
     def residual_survival(self) -> pd.DataFrame:
         """Kaplan and Meier's curve of the rescaled gaps, against the unit exponential."""
         tables = (
-            [curves.gap_survival(self._experience)] if self._experience.model.process.minor else []
+            [fit_curves.gap_survival(self._experience)]
+            if self._experience.model.process.minor
+            else []
         )
         return _stack(tables, ["gap", *_CURVE])
 
@@ -123,7 +125,7 @@ class Diagnostics(Noted):
     def catastrophic_survival(self) -> pd.DataFrame:
         """Kaplan and Meier's curve of the time to a catastrophic failure, with late entry."""
         applies = self._experience.model.process.catastrophic
-        tables = [curves.overhaul_survival(self._experience)] if applies else []
+        tables = [fit_curves.overhaul_survival(self._experience)] if applies else []
         return _stack(tables, ["overhaul_age", *_CURVE])
 
     def _ratios(

@@ -10,7 +10,7 @@ from fsc._diagnostics.experience import Experience
 from fsc._errors import FscError
 from fsc._history.covariates import MISSING, is_numeric
 from fsc._history.factor_levels import factor_levels
-from fsc._history.overview import covariate_table
+from fsc._history.reading_summary import covariate_table
 from fsc._notes import collect
 from fsc._words import find
 

@@ -11,8 +11,8 @@ from fsc._errors import DataError
 from fsc._history.columns import Columns, status_columns, words
 from fsc._history.labels import Labels
 from fsc._history.machine_table import Listing
-from fsc._history.money import Amounts, add_up
 from fsc._history.request import LabelOption, several
+from fsc._history.row_costs import Amounts, add_up
 from fsc._notes import note, warn
 from fsc._tables.cells import says_missing, spread
 from fsc._tables.left_out import LeftOut

@@ -11,7 +11,7 @@ from fsc._arrays import Bools, Floats, Ints, count_before, sum_by
 from fsc._display import panel
 from fsc._errors import DataError, ModelError
 from fsc._formulas.history_terms import AGE, History, parse_history
-from fsc._history import overview, split
+from fsc._history import reading_summary, split
 from fsc._history.covariates import interval_values, is_numeric, require_complete
 from fsc._history.in_service import in_service
 from fsc._history.log import DAYS_PER_YEAR, Log, Role
@@ -57,17 +57,17 @@ class Fleet(Noted):
     @property
     def summary(self) -> pd.DataFrame:
         """Events by label and role: how many, how many have a cost, and that cost."""
-        return overview.event_counts(self._timeline)
+        return reading_summary.event_counts(self._timeline)
 
     @property
     def account(self) -> pd.DataFrame:
         """Where every row and all money went. The lines after the first add up to it."""
-        return overview.account(self._log, self._timeline)
+        return reading_summary.account(self._log, self._timeline)
 
     @property
     def covariates(self) -> pd.DataFrame:
         """The columns that could be factors, and what stands in the way of the others."""
-        return overview.covariate_table(self._timeline, self._readable_covariates())
+        return reading_summary.covariate_table(self._timeline, self._readable_covariates())
 
     @property
     def events(self) -> pd.DataFrame:
@@ -75,7 +75,7 @@ class Fleet(Noted):
         line, events = self._timeline, self._timeline.events
         seen = line.observed[events.instant]
         instant, kind = events.instant[seen], events.type[seen]
-        roles = [overview.ROLE_NAMES[item.role] for item in events.types]
+        roles = [reading_summary.ROLE_NAMES[item.role] for item in events.types]
         return pd.DataFrame(
             {
                 "machine": self._machine_names(instant),

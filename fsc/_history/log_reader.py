@@ -20,16 +20,16 @@ from fsc._history.machine_table import (
     read_listing,
 )
 from fsc._history.meter import question_falling_ages, read_meter
-from fsc._history.money import (
+from fsc._history.observation import observe
+from fsc._history.reports import read_reports, reported_ages
+from fsc._history.request import Request, each_source, several
+from fsc._history.row_costs import (
     check_amounts,
     checked_rates,
     currency_of,
     question_other_costs,
     read_amounts,
 )
-from fsc._history.observation import observe
-from fsc._history.reports import read_reports, reported_ages
-from fsc._history.request import Request, each_source, several
 from fsc._history.rows import Rows
 from fsc._history.shared_columns import gather_covariates
 from fsc._history.split import cut_at

@@ -9,7 +9,7 @@ from fsc._arrays import Bools, Floats, Ints, group_rows, sum_by
 from fsc._errors import DataError
 from fsc._history.columns import Columns, count_columns, is_order_total, order_columns
 from fsc._history.log import Log, Role
-from fsc._history.money import Amounts
+from fsc._history.row_costs import Amounts
 from fsc._history.rows import Rows
 from fsc._history.split import take_rows
 from fsc._history.time_scale import DAY

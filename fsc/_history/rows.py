@@ -10,7 +10,7 @@ from fsc._history.labels import Labels
 from fsc._history.log import Role
 from fsc._history.machine_table import Machines
 from fsc._history.merging import PARTLY_KNOWN
-from fsc._history.money import Amounts, add_up
+from fsc._history.row_costs import Amounts, add_up
 from fsc._history.time_scale import DAY, TimeScale
 from fsc._notes import note
 from fsc._tables.left_out import LeftOut

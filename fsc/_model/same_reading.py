@@ -5,7 +5,7 @@ import numpy as np
 from fsc._errors import DataError
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
-from fsc._history.overview import ROLE_NAMES
+from fsc._history.reading_summary import ROLE_NAMES
 from fsc._model.model import Model
 from fsc._notes import note, warn
 from fsc._words import key, listed

@@ -10,7 +10,7 @@ from fsc._arrays import Bools, Ints
 from fsc._errors import ModelError
 from fsc._history.fleet import Fleet
 from fsc._history.log import Role
-from fsc._history.overview import ROLE_NAMES
+from fsc._history.reading_summary import ROLE_NAMES
 from fsc._json import Json, json_texts
 from fsc._words import as_label, choices, find, key
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 from fsc._errors import ModelError
 from fsc._fitting.auto.baseline_choice import BaselineChoice
 from fsc._fitting.auto.candidates import candidate_factors
-from fsc._fitting.auto.explanation import Explanation
+from fsc._fitting.auto.choice_words import ChoiceWords
 from fsc._fitting.auto.rating_fit import fit_rating
 from fsc._fitting.cost_choice import choose_cost_part
 from fsc._fitting.cost_fit import FittedCosts
@@ -109,13 +109,13 @@ class Auto:
         else:
             clock = FleetClock.of(fleet, fleet_intervals(process, fleet))
             rating = fit_rating(fleet, clock, process.minor, floor)
-            lines = self._lines(Explanation(fleet, clock, process.minor, rating), process)
+            lines = self._lines(ChoiceWords(fleet, clock, process.minor, rating), process)
             process = replace(process, rating=rating)
         for line in lines:
             note(AUTO + line)
         return process
 
-    def _lines(self, explain: Explanation, process: Process) -> list[str]:
+    def _lines(self, explain: ChoiceWords, process: Process) -> list[str]:
         choice = self._choice
         lines = [explain.baseline(choice.reason, choice.linear)] if choice else []
         lines += [*explain.factors(), *explain.rating()]

@@ -18,7 +18,7 @@ from fsc._process.rated_fleet import RatedFleet
 from fsc._words import counted, listed
 
 
-class Explanation:
+class ChoiceWords:
     """Each effect is on the machines in service over the coming year, after the ones before it."""
 
     def __init__(
