@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsc._arrays import Floats, Ints, chunks, run_starts
+from fsc._arrays import Floats, Ints, chunks, count_before, run_starts
 from fsc._contracts.book import Book
 from fsc._engines.cash_flows import ROLES, CashFlows, roles_of_kinds
 from fsc._engines.simulated import PATHS_AT_ONCE, Paid, SimulatedBook
@@ -70,7 +70,8 @@ class PassThrough:
     In the capped book no one failure is paid more than the limit ``L``, and the sum ``S`` is
     free. With ``X`` an event's payment, more events raise ``E[min(S, L)]`` in proportion to
     ``E[sum of min(S, L) - min(S - X, L)]`` (Mecke's formula), and dearer events in proportion to
-    ``E[sum of X; S < L]``. Arrays are by contract and role.
+    ``E[sum of X; S < L]``. Under discounting, both also use the limit up sooner. Arrays are by
+    contract and role.
     """
 
     capped: Book
@@ -91,15 +92,20 @@ class PassThrough:
         sums = np.zeros((4, len(first) * len(ROLES)))
         for contract, stream in _samples(distinct, flows.take(first), 20_000, seed):
             events = list(stream)
-            path, kind, cost = (
+            path, kind, cost, worth = (
                 np.concatenate([getattr(event, name) for event in events])
-                for name in ("path", "kind", "nominal")
+                for name in ("path", "kind", "nominal", "unlimited")
             )
-            over = (np.bincount(path, cost, len(contract)) - limit[contract])[path]
+            paying = np.flatnonzero(cost > 0)
+            order = paying[np.argsort(path[paying], kind="stable")]
+            path, kind, cost, worth = path[order], kind[order], cost[order], worth[order]
+            if not len(path):
+                continue
+            one_more, dearer = _effects(path, cost, worth, limit[contract[path]])
             own_cap = np.where(role[kind] == ROLES.index(Role.VISIT), np.inf, cap)
             values = (
-                *(np.clip(cost - over, 0, cost), np.minimum(cost, own_cap)),
-                *(cost * (over < 0), cost * (cost < own_cap)),
+                *(one_more, worth * np.minimum(own_cap / cost, 1)),
+                *(dearer, worth * (cost < own_cap)),
             )
             for total, value in zip(sums, values, strict=True):
                 total += np.bincount(contract[path] * len(ROLES) + role[kind], value, len(total))
@@ -107,3 +113,34 @@ class PassThrough:
         frequency, size = shares.reshape(2, len(first), len(ROLES))[:, group]
         terms = tuple(terms.capped(cap) for terms in book.all_terms)
         return cls(replace(book, all_terms=terms) if cap < np.inf else book, frequency, size)
+
+
+def _effects(path: Ints, cost: Floats, worth: Floats, limit: Floats) -> tuple[Floats, Floats]:
+    """What each event adds to its path's present value: by happening, and per unit of log size.
+
+    The events are in order of path and time. Let ``G(c)`` be the present value of a path's first
+    ``c`` of cost, ``C`` the cost up to and with an event ``X``, and ``d`` its discount. Without it,
+    what lies between ``max(L, C)`` and ``L + X`` would have been paid, so it adds
+
+        d * clip(L - (C - X), 0, X) - max(G(L + X) - G(max(L, C)), 0)
+
+    If it is paid in full, a dearer one adds ``X * (d - d at L)``, where ``d`` is 0 past the end.
+    """
+    first = run_starts(path)
+    own = np.cumsum(first) - 1
+    before = count_before(cost, first)
+    discount, left = worth / cost, limit - before
+    # All paths lie end to end on one axis of cost, so that one interpolation serves them.
+    spent, value = np.r_[0, np.cumsum(cost)], np.r_[0, np.cumsum(worth)]
+    start, total = spent[:-1][first][own], np.bincount(own, cost)[own]
+
+    def worth_of_first(amount: Floats) -> Floats:
+        return np.interp(start + np.minimum(amount, total), spent, value)
+
+    displaced = worth_of_first(limit + cost) - worth_of_first(np.maximum(limit, before + cost))
+    reaches = (left > 0) & (left <= cost)
+    at_limit = np.bincount(own, discount * reaches)[own]
+    return (
+        discount * np.clip(left, 0, cost) - np.maximum(displaced, 0),
+        cost * (discount - at_limit) * (left > cost),
+    )

@@ -1,10 +1,12 @@
 """Small cases with closed forms, for the parts of pricing that large tests pass over."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import poisson
 
 import fsc
 from fsc._pricing.portfolio import _limited_mean
@@ -118,3 +120,73 @@ def test_three_services_are_compared_only_in_plans_where_each_falls_on_a_smaller
     assert plans == nested | one_missing
     costs = 100 + sum(curve[f"pm_visits[{name}]"] * 10 * (n + 1) for n, name in enumerate("abc"))
     np.testing.assert_allclose(curve["price"], costs)
+
+
+def test_the_histogram_of_poisson_costs():
+    costs = fsc.cost_distribution(steady(), fsc.Contract(1), paths=200_000)
+    bins = costs.histogram(bins=9)
+    assert (bins["low"].min(), bins["high"].max()) == pytest.approx((0, 800))
+    assert list(bins["probability"]) == pytest.approx(poisson.pmf(range(9), 2), abs=0.004)
+
+
+def test_few_paths_show_only_the_levels_that_they_reach():
+    costs = fsc.cost_distribution(steady(), fsc.Contract(1), paths=400)
+    assert costs.histogram()["high"].max() == pytest.approx(costs.var(0.95))
+    assert "0.95" in costs._repr_html_()
+    assert "0.99" not in costs._repr_html_()
+
+
+@pytest.mark.parametrize(("ages", "noted"), [([0, 0.5], True), ([0.25, 0.5], False)])
+def test_optimize_says_when_its_saving_holds_a_visit_on_the_last_day(caplog, ages, noted):
+    with caplog.at_level(logging.INFO, "fsc"):
+        fsc.optimize(wearing(), fsc.Contract(2, pm_interval=1), pd.DataFrame({"age": ages}))
+    assert ("at the very end" in caplog.text) == noted
+
+
+def test_the_interval_of_a_discounted_price_under_a_limit_that_is_soon_reached():
+    """The first failure uses up the limit, at the rate r and with the force of interest 0.5."""
+    log = pd.DataFrame({"machine": 1, "time": np.arange(1, 41) / 2, "cost": 100})
+    model = fsc.fit(fsc.read_events(log), baseline="constant")
+    contract = fsc.Contract(3, limit=100, discount_rate=np.expm1(0.5))
+    found = fsc.quote(model, contract, ci=True, paths=200_000).iloc[0]
+    rates = 2 * np.exp(np.array([-1.96, 0, 1.96]) / np.sqrt(40))
+    expected = 100 * rates / (rates + 0.5) * -np.expm1(-3 * (rates + 0.5))
+    assert list(found[["price_low", "price", "price_high"]]) == pytest.approx(
+        list(expected), rel=0.01
+    )
+
+
+def test_a_fast_machine_passes_through_the_bands_of_age_sooner():
+    model = fsc.load(Path(__file__).parents[1] / "pinned/format_2/bands.json")
+    terms = model.summary.set_index(["component", "term"])["estimate"]
+    model = model.with_parameters({("catastrophic", "rate"): 1e-6})
+    speed = 3 ** terms["usage", "exponent"]
+    slow, fast = ({"site": "port", "customer": "c0", "usage_rate": rate} for rate in (1000, 3000))
+    found = [
+        fsc.quote(model, fsc.Contract(duration), machine)["minor_failures"].item()
+        for duration, machine in ((2 * speed, slow), (2, fast))
+    ]
+    assert found[0] == pytest.approx(found[1], rel=1e-6)
+
+
+@pytest.mark.parametrize("interest", [0, 0.3])
+def test_the_interval_under_a_limit_follows_a_plain_simulation(interest):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame(
+        {"machine": 1, "time": np.arange(1, 401) / 2, "cost": rng.gamma(1, 100, 400)}
+    )
+    model = fsc.fit(fsc.read_events(log), baseline="constant")
+    contract = fsc.Contract(3, limit=300, discount_rate=np.expm1(interest))
+    found = fsc.quote(model, contract, ci=True, paths=200_000).iloc[0]
+
+    mean, shape = model.summary.set_index(["component", "term"]).loc["cost:failure", "estimate"]
+    gaps, sizes = rng.exponential(size=(100_000, 25)), rng.gamma(shape, 1 / shape, (100_000, 25))
+
+    def price(rate, size):
+        times = np.cumsum(gaps, axis=1) / (2 * rate)
+        spent = np.minimum(np.cumsum(np.exp(mean) * size * sizes * (times < 3), axis=1), 300)
+        return (np.diff(spent, axis=1, prepend=0) * np.exp(-interest * times)).sum(axis=1).mean()
+
+    by_rate, by_size = price(1.05, 1) - price(0.95, 1), price(1, 1.05) - price(1, 0.95)
+    width = 1.96 * np.hypot(by_rate, by_size / np.sqrt(shape))  # Both errors are 5%.
+    assert found["price_high"] - found["price_low"] == pytest.approx(width, rel=0.05)
