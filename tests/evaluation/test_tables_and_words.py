@@ -108,3 +108,9 @@ def test_a_negative_gini_is_called_backwards(book):
     assert "'wrong' ranks risks backwards" in verdict
     assert "could be noise" not in verdict
     assert "only tariff" not in verdict
+
+
+def test_a_lead_is_clear_only_if_it_is_clear_over_every_rival(book):
+    table = book.assign(flat=book["cost"].mean(), dear=2 * book["true"])
+    assert "but not clearly" in judged(table, "true", "dear", "flat").verdict
+    assert "but not clearly" not in judged(table, "true", "flat").verdict

@@ -144,3 +144,9 @@ def test_a_usage_limit_ends_the_contract_by_the_meter_after_the_split(terms, cos
     fleet = fsc.read_events(log, meter_col="hours")
     result = fsc.backtest(fleet, fsc.Contract(2, **terms), split="2022-01-01", baseline="constant")
     assert list(result.contracts["cost"]) == [cost] * 6
+
+
+def test_options_by_label_reach_the_fit():
+    options = {"unit_cost": {"pump": 7}, "costs": "1", "cost_family": {"pm": "gamma"}}
+    table = back_test(STEADY, fsc.Contract(2, cover="pump"), **options).contracts
+    assert list(table[["flat", "cost"]].mean()) == pytest.approx([14, 14])

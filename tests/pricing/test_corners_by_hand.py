@@ -120,6 +120,7 @@ def test_three_services_are_compared_only_in_plans_where_each_falls_on_a_smaller
     assert plans == nested | one_missing
     costs = 100 + sum(curve[f"pm_visits[{name}]"] * 10 * (n + 1) for n, name in enumerate("abc"))
     np.testing.assert_allclose(curve["price"], costs)
+    assert list(curve["pm_visits"]) == list(visits)  # A larger service replaces a smaller one.
 
 
 def test_the_histogram_of_poisson_costs():
@@ -190,3 +191,17 @@ def test_the_interval_under_a_limit_follows_a_plain_simulation(interest):
     by_rate, by_size = price(1.05, 1) - price(0.95, 1), price(1, 1.05) - price(1, 0.95)
     width = 1.96 * np.hypot(by_rate, by_size / np.sqrt(shape))  # Both errors are 5%.
     assert found["price_high"] - found["price_low"] == pytest.approx(width, rel=0.05)
+
+
+def test_a_wide_frailty_beside_a_history_covariate_on_the_grid():
+    """Given z, the first failure comes at the rate 3z and later ones at a tenth of that."""
+    model = fsc.make_model(
+        baseline={"rate": 3},
+        failures={"had(failure)": np.log(0.1)},
+        costs={"failure": 1, "fc": 0},
+        catastrophic={"rate": 1e-9, "shape": 1},
+        frailty=1.0,
+    )
+    contract = fsc.Contract(2, ends_at_catastrophic=True)
+    found = fsc.quote(model, contract, {"had(failure)": 0})["minor_failures"].item()
+    assert found == pytest.approx(0.9 * (1 - 1 / 7) + 0.6, rel=1e-3)
