@@ -205,3 +205,17 @@ def test_a_wide_frailty_beside_a_history_covariate_on_the_grid():
     contract = fsc.Contract(2, ends_at_catastrophic=True)
     found = fsc.quote(model, contract, {"had(failure)": 0})["minor_failures"].item()
     assert found == pytest.approx(0.9 * (1 - 1 / 7) + 0.6, rel=1e-3)
+
+
+def test_a_sampled_price_draws_each_type_by_its_share():
+    """With alpha next to 0, a repair that helps changes nothing but the engine."""
+    model = fsc.make_model(
+        baseline={"alpha": 1e-9, "gamma": 1, "rho": 0.5},
+        failures={"had(a)": np.log(3)},
+        types={"a": {"Intercept": np.log(0.25)}, "b": {}},
+        costs={"a": 1, "b": 1},
+    )
+    found = fsc.quote(model, fsc.Contract(2), {"had(a)": 0}).iloc[0]
+    before = 5 * -np.expm1(-0.4)  # The mean time without an 'a', which comes at the rate 1/5.
+    assert found["price_std_error"] > 0
+    assert found["price"] == pytest.approx(before + 3 * (2 - before), rel=0.005)
