@@ -71,7 +71,7 @@ def read_listed_machines(
     if "in_service" not in frame and (found := columns.take("in_service")):
         frame["in_service"] = _flags(columns, found) != 0  # As in a file of quotes.
     if process.frailty_variance:
-        frame["past_failures"], frame["expected_failures"] = _record(columns, age)
+        frame["past_failures"], frame["expected_failures"] = _record(columns, process, age)
     if process.rating and (found := columns.take(LEVEL_CHANGE)):
         frame[LEVEL_CHANGE] = np.nan_to_num(columns.numbers(found), nan=1.0)
     for name in more_state:
@@ -142,7 +142,7 @@ def _flags(columns: ListedColumns, found: str | None) -> Floats:
     return columns.numbers(found)
 
 
-def _record(columns: ListedColumns, age: Floats) -> tuple[np.ndarray, Floats]:
+def _record(columns: ListedColumns, process: Process, age: Floats) -> tuple[np.ndarray, Floats]:
     failures, expected = (columns.numbers(columns.take(name)) for name in RECORD_COLUMNS)
     columns.refuse(
         np.isnan(failures) != np.isnan(expected),
@@ -151,6 +151,8 @@ def _record(columns: ListedColumns, age: Floats) -> tuple[np.ndarray, Floats]:
     if (np.isnan(failures) & (age > 0)).any():
         warn("Machines with no past_failures get no experience rating. Quote from their log.")
     failures, expected = np.nan_to_num([failures, expected])
+    if process.rating and process.rating.fading:  # Old failures count in part.
+        return failures, expected
     columns.refuse(failures % 1 != 0, "'past_failures' is not a whole number. Give 0, 1, ...")
     return failures.astype(np.int64), expected
 

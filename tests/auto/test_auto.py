@@ -1,5 +1,7 @@
 """--auto on fleets whose truth is known."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,3 +97,12 @@ def test_machines_that_leave_without_a_trace_drop_out_of_a_forecast():
 
     prices = fsc.price(fsc.fit(fleet, **tariffs["auto"]), fsc.Contract(1), fleet)
     assert "100 machines probably left the fleet" in Overview.of(prices).attention[0]
+
+
+def test_the_quotes_of_a_fading_record_can_be_quoted_again():
+    folder = Path(__file__).parents[1] / "pinned/format_2"
+    fleet = fsc.read_events(folder / "log.csv", maintenance=["small", "large"], meter_col="hours")
+    model, contract = fsc.load(folder / "auto.json"), fsc.Contract(2)
+    quotes = fsc.quote(model, contract, fleet).head(10)
+    assert (quotes["past_failures"] % 1).any()
+    assert list(fsc.quote(model, contract, quotes)["price"]) == pytest.approx(list(quotes["price"]))
