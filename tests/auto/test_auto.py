@@ -102,7 +102,8 @@ def test_machines_that_leave_without_a_trace_drop_out_of_a_forecast():
 def test_the_quotes_of_a_fading_record_can_be_quoted_again():
     folder = Path(__file__).parents[1] / "pinned/format_2"
     fleet = fsc.read_events(folder / "log.csv", maintenance=["small", "large"], meter_col="hours")
-    model, contract = fsc.load(folder / "auto.json"), fsc.Contract(2)
+    # A table holds no record of visits, so the contract states them.
+    model, contract = fsc.load(folder / "auto.json"), fsc.Contract(2, pm_interval=0.5)
     quotes = fsc.quote(model, contract, fleet).head(10)
     assert (quotes["past_failures"] % 1).any()
     assert list(fsc.quote(model, contract, quotes)["price"]) == pytest.approx(list(quotes["price"]))
